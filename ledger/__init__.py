@@ -1,0 +1,1 @@
+"""What happened: event types, the append-only store and the hash chain."""

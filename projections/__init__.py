@@ -1,0 +1,1 @@
+"""What the events mean: lots, reserves and statements. Pure arithmetic, with no I/O."""

@@ -1,0 +1,1 @@
+"""How the ledger is reached: one application object, and the interfaces around it."""
