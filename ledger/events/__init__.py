@@ -1,0 +1,1 @@
+"""Event types. Each is declared once; its validator, protobuf message and docs follow from that."""

@@ -1,0 +1,50 @@
+"""Every event type by its stored name, and the stored form of an event."""
+
+import functools
+import importlib
+import operator
+import pkgutil
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import msgspec
+
+import ledger.events
+from ledger.events.base import Event, type_name
+
+FORMAT_VERSION = 1
+
+
+def _concrete(base: type[Event]) -> Iterator[type[Event]]:
+    for subclass in base.__subclasses__():
+        # msgspec tags a class with its own name unless it is given one, as abstract ones are not.
+        if type_name(subclass) != subclass.__name__:
+            yield subclass
+        yield from _concrete(subclass)
+
+
+for _module in pkgutil.iter_modules(ledger.events.__path__):
+    importlib.import_module(f"ledger.events.{_module.name}")
+
+EVENT_TYPES: dict[str, type[Event]] = {type_name(cls): cls for cls in _concrete(Event)}
+
+encode: Callable[[Event], bytes] = msgspec.json.Encoder().encode
+decode: Callable[[bytes], Event] = msgspec.json.Decoder(
+    functools.reduce(operator.or_, EVENT_TYPES.values())
+).decode
+
+
+def to_json(event: Event) -> dict[str, Any]:
+    """The event as the JSON object that a sender would write."""
+    fields: dict[str, Any] = msgspec.json.decode(encode(event))
+    return fields
+
+
+def first_difference(stored: Event, sent: Event) -> tuple[str, object, object] | None:
+    """The first field in which two events differ, with both values. 1.0 and 1.00 are the same."""
+    if type(stored) is not type(sent):
+        return "type", type_name(stored), type_name(sent)
+    for field in stored.__struct_fields__:
+        if getattr(stored, field) != getattr(sent, field):
+            return field, to_json(stored).get(field), to_json(sent).get(field)
+    return None

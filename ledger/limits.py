@@ -1,0 +1,17 @@
+"""Every bound on a request, in one table. Each is set above real use."""
+
+NAME_CHARACTERS = 200
+TEXT_CHARACTERS = 2_000
+MONEY_DIGITS = 14  # before the decimal point: under $100 trillion
+QUANTITY_PLACES = 8
+LIST_ITEMS = 200_000
+# Under gRPC's default 4 MiB, so that any stored event reaches any client.
+EVENT_BYTES = 3 * 2**20
+BATCH_EVENTS = 10_000
+MESSAGE_BYTES = 32 * 2**20
+PAGE_ITEMS = 5_000
+PAGE_BYTES = 3 * 2**20
+SERIES_POINTS = 800
+PROBLEMS_LISTED = 10_000
+FIRST_YEAR = 1900
+LAST_YEAR = 2199
