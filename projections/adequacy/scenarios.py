@@ -1,0 +1,86 @@
+"""Interest rate scenarios, and the half-year steps on which everything is projected."""
+
+import datetime as dt
+from collections.abc import Sequence
+
+from ledger.events.adequacy import RateScenario
+from projections.adequacy.checks import MAX_SCENARIOS, MAX_YEARS, Checks, limit
+
+DAYS_IN_STEP = 365.25 / 2
+RATE_TOLERANCE = 1e-9
+"""Rates this close are equal, so that 0.15 − 0.13 meets a threshold of 0.02."""
+
+# Points of change from the starting rate, at years 0 to 10.
+# New York Regulation 126 (11 NYCRR 95).
+_GRADUAL = tuple(year / 2 for year in range(11))
+_THERE_AND_BACK = (0, 1, 2, 3, 4, 5, 4, 3, 2, 1, 0)
+_NEW_YORK_7: dict[str, Sequence[float]] = {
+    "level": (0,),
+    "rising": _GRADUAL,
+    "up_then_down": _THERE_AND_BACK,
+    "pop_up": (3,),
+    "falling": tuple(-points for points in _GRADUAL),
+    "down_then_up": tuple(-points for points in _THERE_AND_BACK),
+    "pop_down": (-3,),
+}
+# Tilley, "Preliminary C-3 Risk Calculation", assumption 2, where every path starts at 15%.
+_TILLEY_13: dict[str, Sequence[float]] = {
+    "1": (0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0),
+    "2": (0, 2, 4, 6, 8, 10, 10, 10, 10, 10, 10),
+    "3": (0, -2, -4, -6, -8, -10, -10, -10, -10, -10, -10),
+    "4": (0, 2, 4, 6, 8, 10, 8, 6, 4, 2, 0),
+    "5": (0, 2, 4, 6, 8, 6, 4, 2, 0, -2, -4),
+    "6": (0, 2, 4, 6, 4, 2, 0, -2, -4, -6, -8),
+    "7": (0, 2, 4, 2, 0, -2, -4, -6, -8, -10, -10),
+    "8": (0, 2, 0, -2, -4, -6, -8, -10, -10, -10, -10),
+    "9": (0, -2, -4, -6, -8, -10, -8, -6, -4, -2, 0),
+    "10": (0, -2, -4, -6, -8, -6, -4, -2, 0, 2, 4),
+    "11": (0, -2, -4, -6, -4, -2, 0, 2, 4, 6, 8),
+    "12": (0, -2, -4, -2, 0, 2, 4, 6, 8, 10, 10),
+    "13": (0, -2, 0, 2, 4, 6, 8, 10, 10, 10, 10),
+}
+_SETS = {"new_york_7": _NEW_YORK_7, "tilley_13": _TILLEY_13}
+
+
+def built_in(name: str, starting_rate: float, floor: float | None = None) -> list[RateScenario]:
+    """The set `new_york_7` or `tilley_13`, moved to begin from the starting rate."""
+
+    def rate(points: float) -> float:
+        moved = round(starting_rate + points / 100, 12)
+        return moved if floor is None else max(moved, floor)
+
+    return [
+        RateScenario(name=scenario, rates=[rate(points) for points in changes])
+        for scenario, changes in _SETS[name].items()
+    ]
+
+
+def check_scenarios(checks: Checks, scenarios: Sequence[RateScenario], field: str) -> None:
+    limit(len(scenarios), MAX_SCENARIOS, field)
+    checks.unique([scenario.name for scenario in scenarios], field)
+    for index, scenario in enumerate(scenarios):
+        place = f"{field}.{index}"
+        checks.require(scenario.name.strip(), f"{place}.name", "must not be empty")
+        checks.require(scenario.rates, f"{place}.rates", "needs at least the rate at year 0")
+        limit(len(scenario.rates), MAX_YEARS + 1, f"{place}.rates")
+        for year, rate in enumerate(scenario.rates):
+            checks.rate(rate, f"{place}.rates.{year}")
+
+
+def half_yearly(rates: Sequence[float], last_step: int) -> list[float]:
+    """The rates at steps 0 to `last_step`: linear between year ends, and level after the last."""
+    last = len(rates) - 1
+    return [
+        (rates[min(step // 2, last)] + rates[min((step + 1) // 2, last)]) / 2
+        for step in range(last_step + 1)
+    ]
+
+
+def nearest_step(as_of: dt.date, date: dt.date) -> int:
+    """Half years from one date to another, to the nearest."""
+    return round((date - as_of).days / DAYS_IN_STEP)
+
+
+def due_step(as_of: dt.date, date: dt.date) -> int:
+    """The step of a future payment. It is never step 0, which has been settled."""
+    return max(1, nearest_step(as_of, date))
