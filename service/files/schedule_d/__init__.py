@@ -1,0 +1,1 @@
+"""Schedule D of the annual statement, as opening lots and as trades."""

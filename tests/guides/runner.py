@@ -1,0 +1,81 @@
+"""Runs the commands of a guide, and checks what the guide says they print.
+
+Only `console` blocks run. A line that starts with `$ ` is a command, continued by a final
+backslash. It must succeed, unless it ends in `# exits N`. The lines below it must appear in its
+output or errors, in order. Spacing does not count, and `...` stands for any text within a line.
+All commands share one shell, in a folder that holds a copy of `examples/`.
+"""
+
+import os
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+from dataclasses import dataclass, field
+
+from tests.reference import ROOT
+
+_END = "--- end of command, status"
+
+
+@dataclass
+class Step:
+    command: str
+    expected: list[str] = field(default_factory=list)
+    output: str = ""
+
+    @property
+    def status(self):
+        stated = re.search(r"# exits (\d+)$", self.command)
+        return int(stated[1]) if stated else 0
+
+
+def steps_of(markdown):
+    steps = []
+    for block in re.findall(r"^```console\n(.*?)^```", markdown, re.MULTILINE | re.DOTALL):
+        for line in block.replace("\\\n", " ").splitlines():
+            if line.startswith("$ "):
+                steps.append(Step(line[2:]))
+            elif line.strip() not in ("", "..."):
+                steps[-1].expected.append(line)
+    return steps
+
+
+def missing_line(expected, output):
+    """The first expected line that the output lacks, or None."""
+    printed = iter(" ".join(line.split()) for line in output.splitlines())
+    for line in expected:
+        pattern = ".*".join(re.escape(part.strip()) for part in " ".join(line.split()).split("..."))
+        if not any(re.fullmatch(pattern, each) for each in printed):
+            return line
+    return None
+
+
+def run_guide(page, folder):
+    """Runs a page such as "docs/first-load.md" in an empty folder, and returns its steps."""
+    steps = steps_of((ROOT / page).read_text(encoding="utf-8"))
+    assert steps, f"{page} has no console block"
+    shutil.copytree(ROOT / "examples", folder / "examples")
+    script = [f'statledger() {{ {shlex.quote(sys.executable)} -m service.cli "$@"; }}']
+    script += [f'{step.command}\necho "{_END} $?"' for step in steps]
+    settings = {name: value for name, value in os.environ.items() if "STATLEDGER" not in name}
+    settings |= {"PYTHONPATH": f"{ROOT}{os.pathsep}{ROOT / 'protos'}", "COLUMNS": "200"}
+    shell = subprocess.run(
+        ["bash", "-c", "\n".join(script)],
+        cwd=folder,
+        env=settings,
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        encoding="utf-8",
+        timeout=300,
+    )
+    results = re.findall(rf"(.*?){_END} (\d+)\n", shell.stdout, re.DOTALL)
+    assert len(results) == len(steps), shell.stdout
+    for step, (output, status) in zip(steps, results, strict=True):
+        step.output = output
+        assert int(status) == step.status, f"$ {step.command}\nexited {status}:\n{step.output}"
+        line = missing_line(step.expected, step.output)
+        assert line is None, f"$ {step.command}\ndid not print:\n{line}\nbut:\n{step.output}"
+    return steps
