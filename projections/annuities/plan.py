@@ -204,16 +204,16 @@ def _add_living_benefits(
     income_rate = cohort.banded("income_rates", cohort.age + taking)
     locked_rate = cohort.banded("income_rates", start_age)
     for_life = cohort.life_annuities(taking, rate, multiplier)
-    safe_rate = np.where(locked_rate > 0, locked_rate, 1.0)
+    # A GMWB runs down on schedule while the account has money, which is when its value matters.
+    base, instalment = cohort["living_base"], np.where(locked_rate > 0, locked_rate, 1.0)
+    left = 1 - np.divide(cohort["withdrawn"], base, out=np.ones_like(base), where=base > 0)
+    pace = instalment * (basis.withdrawal_utilization or 1.0)
+    left = np.maximum(left - pace * (taking - first), 0)
     value = np.select(
         [gmab, gmib, gmwb, glwb],
-        [1.0, income_rate * for_life, _paid_out(safe_rate, rate), locked_rate * for_life],
+        [1.0, income_rate * for_life, _paid_out(left, instalment, rate), locked_rate * for_life],
     )
 
-    base = cohort["living_base"]
-    left = 1 - np.divide(cohort["withdrawn"], base, out=np.ones_like(base), where=base > 0)
-    pace = safe_rate * (basis.withdrawal_utilization or 1.0)
-    paying = year < first + np.ceil(left / pace - 1e-9)
     by_election = (gmab | gmib) & (year <= last) & (first <= last)
     living = by_election | glwb | (gmwb & (first <= cohort.term))
     years["living_value"] = value * to_come * living
@@ -223,7 +223,7 @@ def _add_living_benefits(
     may_step = np.where(gmwb, (year <= first) & waiting, living)
     years["living_ratchet"] = cohort["living_ratchet"] * (stepping & may_step)
     electable = by_election & (year >= first)
-    return _Benefits(plan, living & (paying | ~gmwb), electable, electable & (year == last))
+    return _Benefits(plan, living & ((left > 1e-9) | ~gmwb), electable, electable & (year == last))
 
 
 def _first_benefit_year(cohort: Cohort, basis: AnnuityBasis, wait: Floats) -> tuple[Ints, Ints]:
@@ -243,10 +243,10 @@ def _first_benefit_year(cohort: Cohort, basis: AnnuityBasis, wait: Floats) -> tu
     return first, start_age
 
 
-def _paid_out(share: Floats, rate: Floats) -> Floats:
-    """The present value of 1 paid in yearly instalments of `share`, the first of them now."""
-    whole = np.floor(1 / share)
+def _paid_out(total: Floats, share: Floats, rate: Floats) -> Floats:
+    """The present value of `total` paid in yearly instalments of `share`, the first of them now."""
+    whole = np.floor(total / share)
     discount = (1 + rate) ** -whole
     certain = np.divide((1 - discount) * (1 + rate), rate, out=whole.copy(), where=rate != 0)
-    value: Floats = share * certain + (1 - share * whole) * discount
+    value: Floats = share * certain + (total - share * whole) * discount
     return value

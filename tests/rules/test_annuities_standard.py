@@ -278,17 +278,18 @@ class TestLivingBenefits:
         payments = [10_000] * 7 + [5_000]
 
         def living(t, value):
-            lapse = (0.10, 0.07, 0.05, 0.02)[band(value, sum(payments[t - 1 :]))]
+            worth = sum(payment * V**n for n, payment in enumerate(payments[t - 1 :]))
+            lapse = (0.10, 0.07, 0.05, 0.02)[band(value, worth)]
             return lapse * (value > 0), 0, 0, payments[t - 1]
 
         assert self.deficiency(
-            equity=40_000,
+            equity=68_000,
             living_benefit="gmwb",
             living_base=100_000,
             income_rates={0: 0.1},
             first_withdrawal="2011-06-01",
             withdrawn=25_000,
-        ) == self.expected(living, value=40_000, years=8)
+        ) == self.expected(living, value=68_000, years=8)
 
     def test_lapses_in_the_surrender_charge_period(self):
         terms = {"surrender_charges": CHARGES, "living_benefit": "glwb", "income_rates": {0: 0.05}}
