@@ -9,7 +9,7 @@ from ledger.events.fields import Day, Name, Text
 
 # A stream is the set of events that must be folded together. These names are stored.
 COMPANY = "company"  # elections, tables and other facts that any figure may depend on
-AMOUNTS = "amounts"  # events that stand alone
+STANDALONE = "event/"  # an event that depends on no other
 EXCHANGES = "exchanges"  # events that tie one security's history to another's
 SECURITY = "security/"
 
@@ -41,7 +41,7 @@ class Standalone(Event, frozen=True, kw_only=True):
     """An event whose effect depends on no other, apart from the company's facts."""
 
     def place(self) -> tuple[str, str]:
-        return AMOUNTS, self.id
+        return STANDALONE + self.id, ""
 
 
 class Void(Event, frozen=True, kw_only=True, tag="void"):

@@ -4,7 +4,7 @@ from typing import Literal
 
 from msgspec import Struct
 
-from ledger.events.base import AMOUNTS, EXCHANGES, SECURITY, Event, Flaws
+from ledger.events.base import EXCHANGES, SECURITY, STANDALONE, Event, Flaws
 from ledger.events.fields import (
     GENERAL,
     Amount,
@@ -290,7 +290,7 @@ class DerivativeGain(Event, frozen=True, kw_only=True, tag="derivative_gain"):
     def place(self) -> tuple[str, str]:
         if self.security and self.lot:
             return SECURITY + self.security, self.lot
-        return AMOUNTS, self.id
+        return STANDALONE + self.id, ""
 
     def flaws(self) -> Flaws:
         if bool(self.security) != bool(self.lot):

@@ -1,0 +1,27 @@
+"""A posting: a dated, additive amount that an event caused."""
+
+from datetime import date
+from typing import NamedTuple
+
+
+class Posting(NamedTuple):
+    known_at: int  # the position at which it became known
+    day: int  # its effective date, as YYYYMMDD
+    key: str  # what it adds to
+    cents: int
+    event: int  # the position of the event that it belongs to
+    security: str
+    lot: str
+    rule: str
+
+
+# The same fields as a plain tuple, which is several times cheaper to build and to decode.
+PostingRow = tuple[int, int, str, int, int, str, str, str]
+
+
+def day_number(day: date) -> int:
+    return day.year * 10_000 + day.month * 100 + day.day
+
+
+def date_of(day: int) -> date:
+    return date(day // 10_000, day // 100 % 100, day % 100)

@@ -1,0 +1,1 @@
+"""The Asset Valuation Reserve: its worksheets and its 16-line page."""

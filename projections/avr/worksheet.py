@@ -1,0 +1,133 @@
+"""Applies a year's factors to the balances: the default and equity worksheets."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date
+
+from ledger.errors import MissingData, Problem
+from projections.avr.adjustments import experience_factor, portfolio_beta
+from projections.facts import Facts
+from projections.holdings.categories import OUTSIDE_AVR, sub_component_of
+from projections.keys import Key
+from projections.money import times
+from projections.rules.tables import Factors, prefixes
+
+BALANCE_MEASURES = ("book", "exposure", "encumbrance", "carrying_cap", "computed")
+AMOUNT_NAMES = ("basic", "objective", "maximum")
+
+
+@dataclass
+class Row:
+    """One category's balance and reserve amounts, in cents."""
+
+    sub_component: str
+    category: str  # empty for amounts that the sender computed
+    book_value: int = 0
+    encumbrances: int = 0
+    factors: Factors | None = None
+    basic: int = 0
+    objective: int = 0
+    maximum: int = 0
+
+    def add(self, basic: int, objective: int, maximum: int) -> None:
+        self.basic += basic
+        self.objective += objective
+        self.maximum += maximum
+
+
+class YearFactors:
+    """The factors in force on a date, with the company's beta and experience applied."""
+
+    def __init__(self, facts: Facts, as_of: date, warnings: list[str]) -> None:
+        self._facts, self._as_of, self._warnings = facts, as_of, warnings
+
+    def of(self, category: str) -> Factors:
+        year = self._as_of.year
+        table = self._facts.table(year)
+        found = table.find(category)
+        if found is None:
+            raise MissingData(
+                f"{year} has no AVR factor for category {category}; supply one with a factor_table "
+                "event, or move its lots with a rating_change or reclassification"
+            )
+        entry, factors = found
+        if entry.endswith("common.public"):
+            return self._beta_adjusted(factors)
+        adjusts = table.experience_adjusts
+        if table.experience_bounds and any(start in adjusts for start in prefixes(category)):
+            ratio = experience_factor(self._facts, self._as_of, table.experience_bounds)
+            return Factors(*(factor * ratio for factor in factors))
+        return factors
+
+    def _beta_adjusted(self, printed: Factors) -> Factors:
+        year = self._as_of.year
+        table = self._facts.table(year)
+        beta = portfolio_beta(self._facts, self._as_of)
+        elected = self._facts.elected("beta_safe_harbor", self._as_of)
+        safe_harbor = elected or (beta is None and table.safe_harbor_without_beta)
+        if beta is None and not elected:
+            used = "the safe-harbor factor" if safe_harbor else "a beta of 1"
+            warning = f"{year}: no portfolio beta was given, so public common stock uses {used}."
+            if warning not in self._warnings:
+                self._warnings.append(warning)
+            if not safe_harbor:
+                return printed
+        if table.beta_bounds is None:
+            raise MissingData(f"a beta needs beta_floor and beta_cap in the factor_table for {year}")
+        floor, cap = table.beta_bounds
+        if safe_harbor or beta is None:
+            return Factors(printed.basic, cap, cap)
+        return Factors(printed.basic, *(min(max(beta * part, floor), cap) for part in printed[1:]))
+
+
+def _apply(balance: int, factors: Factors) -> tuple[int, int, int]:
+    basic, objective, maximum = factors
+    return times(balance, basic), times(balance, objective), times(balance, maximum)
+
+
+def worksheet(balances: Mapping[Key, int], year_factors: YearFactors) -> list[Row]:
+    """A row for each category with a balance, and for each sub-component's computed amounts."""
+    rows: dict[str, Row] = {}
+    special = []
+    for key, amount in balances.items():
+        measure, _, _, item, detail, _ = key
+        if not amount or item == OUTSIDE_AVR:
+            continue
+        if measure == "computed":
+            sent = rows.setdefault(f"computed.{item}", Row(item, ""))
+            setattr(sent, detail, getattr(sent, detail) + amount)
+            continue
+        row = rows.get(item)
+        if row is None:
+            row = rows[item] = Row(sub_component_of(item), item)
+        if measure == "encumbrance":
+            row.encumbrances += amount
+        elif measure != "carrying_cap":
+            row.book_value += amount
+        if detail and measure in ("exposure", "encumbrance"):
+            special.append((key, amount))
+
+    problems: dict[Problem, None] = {}
+    for row in rows.values():
+        if row.category:
+            try:
+                row.factors = year_factors.of(row.category)
+            except MissingData as missing:
+                problems.update(dict.fromkeys(missing.problems))
+            else:
+                row.add(*_apply(row.book_value + row.encumbrances, row.factors))
+    if problems:
+        raise MissingData(problems)
+
+    for key, amount in special:
+        row = rows[key.item]
+        assert row.factors is not None
+        if key.measure == "exposure":
+            # §LVIII: the cash component's credit is never more than the replicated asset's charge.
+            credit = Factors(*map(min, row.factors, year_factors.of(key.detail)))
+            row.add(*_apply(-amount, credit))
+        else:
+            # §LXII: under nonrecourse debt the reserve is never more than the carrying value.
+            carrying = balances.get(key._replace(measure="carrying_cap"), 0)
+            row.add(*(min(0, carrying - part) for part in _apply(carrying + amount, row.factors)))
+    return list(rows.values())

@@ -1,0 +1,164 @@
+"""The company's facts as known at one position: what any fold or report may need to look up."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from datetime import date
+from decimal import ROUND_HALF_UP, Decimal
+from typing import Any, NamedTuple, TypeVar
+
+from ledger.errors import ImpossibleHistory, MissingData
+from ledger.events.base import Event, Void
+from ledger.events.company import (
+    Account,
+    Election,
+    FactorTable,
+    MsvrOpening,
+    OpeningBalances,
+    ReferenceRate,
+)
+from ledger.events.fields import GENERAL
+from ledger.events.liabilities import Reinsurance
+from ledger.postings import day_number
+from projections.imr.treaties import RELEASING, treaty_rule
+from projections.money import EXACT
+from projections.rules import statute
+from projections.rules.tables import Table, table_for
+
+E = TypeVar("E", bound=Event)
+Logged = tuple[int, Event]  # an event and its position
+
+_GENERAL = Account(
+    id=GENERAL, date=date.min, account=GENERAL, basis="book", insulated=False, avr=True
+)
+
+
+def in_effect(events: Iterable[Logged]) -> list[Logged]:
+    """Drops voids and their targets, and puts the rest in (date, position) order."""
+    kept = list(events)
+    voided = {event.target for _, event in kept if type(event) is Void}
+    if voided:
+        kept = [pair for pair in kept if pair[1].id not in voided and type(pair[1]) is not Void]
+    kept.sort(key=lambda pair: (pair[1].date, pair[0]))
+    return kept
+
+
+class Treaty(NamedTuple):
+    day: int
+    position: int
+    terms: Reinsurance
+    rule: str
+
+
+class Facts:
+    def __init__(self, events: Iterable[Logged] = ()) -> None:
+        self.events = in_effect(events)
+        self._by_type: dict[type[Event], list[Any]] = defaultdict(list)
+        for _, event in self.events:
+            self._by_type[type(event)].append(event)
+
+        openings = [*self.of(MsvrOpening), *self.of(OpeningBalances)]
+        self.opening = min((event.date for event in openings), default=None)
+        self.opening_day = day_number(self.opening) if self.opening else 0
+        self.accounts = {event.account: event for event in reversed(self.of(Account))}
+        self.accounts[GENERAL] = _GENERAL
+        self.treaties = [
+            Treaty(day_number(event.date), position, event, self._treaty_rule(event))
+            for position, event in self.events
+            if isinstance(event, Reinsurance)
+        ]
+        self.cessions = [treaty for treaty in self.treaties if treaty.rule in RELEASING]
+        self.last_cession_day = max((treaty.day for treaty in self.cessions), default=0)
+        self._tables: dict[int, Table | None] = {}
+        self._rates: dict[int, Decimal] = {}
+        self._elections: dict[str, list[tuple[date, Any]]] = {}
+
+    def of(self, kind: type[E]) -> list[E]:
+        """The facts of one type that are in effect, oldest first."""
+        return self._by_type.get(kind, [])
+
+    def elected(self, choice: str, on: date) -> Any:
+        """The value of one of an election's fields on a date, or None."""
+        timeline = self._elections.get(choice)
+        if timeline is None:
+            made = ((event.date, getattr(event, choice)) for event in reversed(self.of(Election)))
+            timeline = self._elections[choice] = [pair for pair in made if pair[1] is not None]
+        for since, value in timeline:
+            if since <= on:
+                return value
+        return None
+
+    def _treaty_rule(self, terms: Reinsurance) -> str:
+        elected = self.elected("reinsurance_threshold", terms.date)
+        return treaty_rule(terms, statute.REINSURANCE_THRESHOLD if elected is None else elected)
+
+    def account(self, name: str, field: str = "account") -> Account:
+        account = self.accounts.get(name)
+        if account is None:
+            raise ImpossibleHistory(
+                f"there is no account {name!r}; declare it with an account event", field
+            )
+        return account
+
+    def cession_before(self, account: str, segment: str, day: int, position: int) -> str:
+        """The position of the segment's last cession earlier in the same year, if any."""
+        for treaty in reversed(self.cessions):
+            if treaty.day // 10_000 < day // 10_000:
+                break
+            terms = treaty.terms
+            if treaty[:2] < (day, position) and (terms.account, terms.segment) == (account, segment):
+                return str(treaty.position)
+        return ""
+
+    def table(self, year: int) -> Table:
+        if year not in self._tables:
+            self._tables[year] = table_for(year, self.of(FactorTable))
+        table = self._tables[year]
+        if table is None or year < statute.FIRST_YEAR:
+            raise MissingData(
+                _before_the_reserves(year)
+                or f"there are no AVR factors for {year}; supply them with a factor_table event, "
+                "or start from later opening_balances",
+                "date",
+            )
+        return table
+
+    def reference_rate(self, year: int) -> Decimal:
+        """The rate behind a year's grouped table, to the nearest whole percent."""
+        if year not in self._rates:
+            rates = statute.REFERENCE_RATES | self._supplied_rates()
+            carried = year > statute.LAST_BUILT_IN_YEAR
+            rate = rates.get(max(known for known in rates if known <= year) if carried else year)
+            if rate is None or year < statute.FIRST_YEAR:
+                raise MissingData(
+                    _before_the_reserves(year)
+                    or f"there is no IMR reference rate for {year}; "
+                    "supply it with a reference_rate event",
+                    "date",
+                )
+            self._rates[year] = rate.quantize(Decimal("0.01"), ROUND_HALF_UP, EXACT)
+        return self._rates[year]
+
+    def _supplied_rates(self) -> dict[int, Decimal]:
+        return {event.year or event.date.year: event.rate for event in self.of(ReferenceRate)}
+
+    def unconfirmed(self, through_year: int) -> list[str]:
+        """A warning for the years that rest on factors or a rate that were carried forward."""
+        first = max(statute.LAST_BUILT_IN_YEAR, self.opening.year if self.opening else 0) + 1
+        tables = {year for event in self.of(FactorTable) for year in event.years}
+        warnings = []
+        for what, confirmed, event in (
+            ("AVR factors", tables, "factor_table"),
+            ("IMR reference rate", set(self._supplied_rates()), "reference_rate"),
+        ):
+            years = [year for year in range(first, through_year + 1) if year not in confirmed]
+            if years:
+                span = ", ".join(map(str, years)) if len(years) < 5 else f"{years[0]} to {years[-1]}"
+                warnings.append(
+                    f"{span}: {what} carried forward from an earlier year. "
+                    f"Confirm or replace with a {event} event."
+                )
+        return warnings
+
+
+def _before_the_reserves(year: int) -> str:
+    return f"the AVR and IMR began in 1992, so {year} has no rules" if year < statute.FIRST_YEAR else ""

@@ -1,0 +1,53 @@
+"""Securities that exchanges have tied together, and that must therefore be folded together."""
+
+from collections.abc import Iterable
+from typing import Protocol
+
+from ledger.events.base import EXCHANGES, SECURITY, Void
+from ledger.events.lots import Exchange
+from projections.facts import Logged
+
+
+class Streams(Protocol):
+    def stream(self, stream: str, through: int) -> list[Logged]: ...
+
+
+class Families:
+    def __init__(self, exchanges: Iterable[Logged]) -> None:
+        self.exchanges: list[Logged] = []
+        self._members: dict[str, tuple[str, ...]] = {}
+        self._given_up: dict[str, str] = {}  # the stream of each exchange, by id
+        self._by_stream: dict[str, list[Logged]] = {}
+        for pair in exchanges:
+            self.add(pair)
+
+    def add(self, pair: Logged) -> None:
+        """A voided exchange still ties its securities, which costs only a wider refold."""
+        self.exchanges.append(pair)
+        event = pair[1]
+        if isinstance(event, Exchange):
+            stream = self._given_up[event.id] = SECURITY + event.security
+            family = tuple(sorted({*self.of(stream), *self.of(SECURITY + event.new_security)}))
+            self._members.update(dict.fromkeys(family, family))
+        else:
+            assert isinstance(event, Void)
+            stream = self._given_up[event.target]
+        self._by_stream.setdefault(stream, []).append(pair)
+
+    def of(self, stream: str) -> tuple[str, ...]:
+        return self._members.get(stream) or (stream,)
+
+    def one_of_each(self, streams: Iterable[str]) -> list[str]:
+        """A stream from each family that these streams belong to."""
+        wanted = set(streams)
+        if EXCHANGES in wanted:
+            wanted = (wanted - {EXCHANGES}) | self._members.keys()
+        return sorted({self.of(stream)[0] for stream in wanted})
+
+    def events(self, history: Streams, stream: str, through: int) -> list[Logged]:
+        """All that has to be folded to know a stream's state."""
+        events = []
+        for member in self.of(stream):
+            events += history.stream(member, through)
+            events += (pair for pair in self._by_stream.get(member, ()) if pair[0] <= through)
+        return events

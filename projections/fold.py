@@ -1,0 +1,80 @@
+"""Folds events into postings, one at a time, in the order in which they take effect."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar
+
+from ledger.errors import LedgerError
+from ledger.events.base import Event
+from ledger.postings import PostingRow
+from projections.facts import Facts
+from projections.holdings.lot import Book, Fault
+
+Handler = TypeVar("Handler", bound=Callable[["Fold", Book, Any], None])
+HANDLERS: dict[type[Event], Callable[["Fold", Book, Any], None]] = {}
+
+
+def folds(*kinds: type[Event]) -> Callable[[Handler], Handler]:
+    """Registers how events of these types are folded. A type with no handler posts nothing.
+
+    A handler refuses an event by raising a LedgerError before it changes the book.
+    """
+
+    def register(handler: Handler) -> Handler:
+        HANDLERS.update(dict.fromkeys(kinds, handler))
+        return handler
+
+    return register
+
+
+class Realized(NamedTuple):
+    """How one lot's realized gain was worked out, in cents."""
+
+    position: int
+    security: str
+    lot: str
+    consideration: int
+    book_value: int
+    tax: int
+    first_designation: str | None
+    designation: str | None
+
+
+class Fold:
+    def __init__(self, facts: Facts, known_at: int = 0) -> None:
+        self.facts = facts
+        self.books: dict[str, Book] = {}
+        self.postings: list[PostingRow] = []
+        self.realized: list[Realized] | None = None  # set it to a list to collect the workings
+        self.known_at = known_at
+        self.position = 0
+        self.day = 0
+
+    def book(self, stream: str) -> Book:
+        book = self.books.get(stream)
+        if book is None:
+            book = self.books[stream] = Book()
+        return book
+
+    def post(self, key: str, cents: int, rule: str, security: str = "", lot: str = "") -> None:
+        if cents:
+            self.postings.append(
+                (self.known_at, self.day, key, cents, self.position, security, lot, rule)
+            )
+
+    def apply(self, position: int, day: int, event: Event, book: Book, lot: str) -> None:
+        """Folds one event. One that is impossible has no effect, and is kept as a fault."""
+        self.position, self.day = position, day
+        book.last_days[lot] = day
+        if day > book.last_day:
+            book.last_day = day
+        handler = HANDLERS.get(type(event))
+        if handler is None:
+            return
+        mark = len(self.postings)
+        try:
+            handler(self, book, event)
+        except LedgerError as error:
+            del self.postings[mark:]
+            book.faults[position, lot] = Fault(position, event, error.with_traceback(None))
+            if not lot:
+                book.tangled = True

@@ -1,0 +1,123 @@
+"""Posts a gain, net of tax, to the IMR, the AVR or income."""
+
+from collections.abc import Mapping
+from datetime import date
+from decimal import Decimal
+
+from ledger.errors import ImpossibleHistory, MissingData
+from ledger.events.company import Account
+from projections.fold import Fold
+from projections.imr.grouped import band_of
+from projections.keys import key
+from projections.money import cents, times
+
+Origin = tuple[str, str]  # the security and lot that a posting names
+NO_LOT = ("", "")
+
+
+def tax_on(fold: Fold, gain: int, stated: Decimal | None, on: date) -> int:
+    """The sender's tax, or else the tax at the elected rate."""
+    if stated is not None:
+        return cents(stated)
+    if not gain:
+        return 0
+    rate = fold.facts.elected("tax_rate", on)
+    if rate is None:
+        raise MissingData(
+            f"no tax rate is elected on {on}; send an election with tax_rate, or give the tax", "tax"
+        )
+    return times(gain, rate)
+
+
+def require_open(fold: Fold) -> None:
+    if fold.day <= fold.facts.opening_day:
+        raise ImpossibleHistory(
+            f"a gain must be dated after the opening balances of {fold.facts.opening}, "
+            "which already hold it",
+            "date",
+        )
+
+
+def to_income(
+    fold: Fold, account: Account, segment: str, net: int, rule: str, origin: Origin = NO_LOT
+) -> None:
+    if net:
+        require_open(fold)
+        fold.post(key("income", account.account, segment), net, rule, *origin)
+
+
+def to_avr(
+    fold: Fold,
+    account: Account,
+    sub_component: str,
+    kind: str,
+    net: int,
+    rule: str,
+    origin: Origin = NO_LOT,
+) -> None:
+    if net:
+        require_open(fold)
+        fold.facts.table(fold.day // 10_000)
+        fold.post(key("avr", account.account, "", sub_component, kind), net, rule, *origin)
+
+
+def _treaty(fold: Fold, account: Account, segment: str, source: str) -> str:
+    if source == "as_if_sold":
+        return str(fold.position)
+    return fold.facts.cession_before(account.account, segment, fold.day, fold.position)
+
+
+def to_imr_band(
+    fold: Fold,
+    account: Account,
+    segment: str,
+    years: int,
+    source: str,
+    net: int,
+    rule: str,
+    origin: Origin = NO_LOT,
+) -> None:
+    if net:
+        require_open(fold)
+        year = fold.day // 10_000
+        fold.facts.reference_rate(year)
+        treaty = _treaty(fold, account, segment, source)
+        place = key("imr_band", account.account, segment, band_of(years, year), source, treaty)
+        fold.post(place, net, rule, *origin)
+
+
+def to_imr_years(
+    fold: Fold,
+    account: Account,
+    segment: str,
+    schedule: Mapping[int, int],
+    source: str,
+    rule: str,
+    origin: Origin = NO_LOT,
+) -> None:
+    treaty = _treaty(fold, account, segment, source)
+    for year, amount in schedule.items():
+        if amount and source != "opening":
+            require_open(fold)
+        place = key("imr_year", account.account, segment, str(year), source, treaty)
+        fold.post(place, amount, rule, *origin)
+
+
+def sent_schedule(schedule: Mapping[str, Decimal]) -> dict[int, int]:
+    return {int(year): cents(amount) for year, amount in schedule.items()}
+
+
+def imr_account(fold: Fold, name: str) -> Account:
+    """The account, which must be one that has an IMR."""
+    account = fold.facts.account(name)
+    if account.basis != "book":
+        raise ImpossibleHistory(f"account {name!r} is at market, so it has no IMR", "account")
+    return account
+
+
+def avr_account(fold: Fold, name: str) -> Account:
+    """The account, which must be one that AVR is held for."""
+    account = fold.facts.account(name)
+    if not account.avr:
+        raise ImpossibleHistory(f"account {name!r} was declared to hold no AVR", "account")
+    return account

@@ -1,0 +1,1 @@
+"""Lots: their book values, designation histories and gains."""

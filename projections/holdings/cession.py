@@ -1,0 +1,47 @@
+"""Step 2 of a cession: the IMR that selling the segment's lots would add (Blue Book §XXVII)."""
+
+from ledger.errors import LedgerError, MissingData
+from projections.facts import Treaty
+from projections.fold import Fold
+from projections.gains import tax_on
+from projections.holdings.lot import Book, Fault, Lot
+from projections.holdings.realize import Proceeds, book_gain
+from projections.holdings.routing import IMR, route
+from projections.money import cents
+
+
+def _as_if_sold(fold: Fold, lot: Lot, treaty: Treaty) -> None:
+    terms, on = lot.terms, treaty.terms.date
+    values = treaty.terms.market_values
+    value = values.get(f"{terms.security}/{terms.lot}", values.get(terms.lot))
+    if value is None:
+        raise MissingData(f"lot {terms.lot!r} of {terms.security} has none", "market_values")
+    reserve, rule = route(lot, on)
+    if reserve == IMR:
+        sold = Proceeds(on, lot.quantity, lot.book - lot.unrealized, cents(value), "as_if_sold")
+        gain = sold.price - sold.book_value
+        net = gain - tax_on(fold, gain, None, on)
+        book_gain(fold, lot, sold, net, (IMR, f"{rule}+treaty_as_if_sold"))
+        book_gain(fold, lot, sold, lot.hedge, (IMR, f"specific_hedge+{rule}+treaty_as_if_sold"))
+
+
+def ceded_lots(book: Book, treaty: Treaty) -> list[Lot]:
+    place = treaty.terms.account, treaty.terms.segment
+    lots = (lot for lot in book.lots.values() if (lot.terms.account, lot.terms.segment) == place)
+    return [lot for lot in lots if lot.key.startswith("book\t")]
+
+
+def value_ceded_lots(fold: Fold, book: Book, treaty: Treaty) -> None:
+    """A lot that cannot be valued is a fault of its own, so that all of them are listed."""
+    if treaty.rule != "treaty_ceded" or not book.lots:
+        return
+    fold.position, fold.day = treaty.position, treaty.day
+    for lot in ceded_lots(book, treaty):
+        mark = len(fold.postings)
+        try:
+            if lot.account.basis == "book":
+                _as_if_sold(fold, lot, treaty)
+        except LedgerError as error:
+            del fold.postings[mark:]
+            fault = Fault(treaty.position, treaty.terms, error.with_traceback(None))
+            book.faults[treaty.position, lot.terms.lot] = fault

@@ -1,0 +1,191 @@
+"""Folds the events that open a lot, or change its value or its standing."""
+
+from collections.abc import Callable, Iterable
+from datetime import date
+
+from msgspec.structs import replace
+
+from ledger.errors import ImpossibleHistory
+from ledger.events.lots import (
+    Default,
+    Foreclosure,
+    Impairment,
+    MortgageStatus,
+    Purchase,
+    RatingChange,
+    Valuation,
+)
+from ledger.postings import day_number
+from projections.fold import Fold, folds
+from projections.gains import tax_on
+from projections.holdings import carrying
+from projections.holdings.categories import RATED, family_of, is_known
+from projections.holdings.lot import Book, Lot, naic_class
+from projections.holdings.realize import Proceeds, realize
+from projections.holdings.routing import IMR, route_credit_loss
+from projections.money import cents, dollars, share, units
+from projections.rules import statute
+
+
+@folds(Purchase)
+def purchase(fold: Fold, book: Book, event: Purchase) -> None:
+    if event.lot in book.lots:
+        raise ImpossibleHistory(f"lot {event.lot!r} of {event.security} is already held", "lot")
+    if event.cash_category and not is_known(event.cash_category):
+        raise ImpossibleHistory(f"{event.cash_category!r} is not an AVR category", "cash_category")
+    designation = event.designation or ("1.A" if event.asset_class == "us_government" else None)
+    first = event.designation_at_purchase or designation
+    worst = naic_class(designation)
+    if event.designation_at_purchase or event.worst_designation:
+        worst = max(worst, naic_class(first), naic_class(event.worst_designation))
+    lot = Lot(
+        event,
+        fold.facts.account(event.account),
+        (day_number(event.acquired) if event.acquired else fold.day, fold.position),
+        units(event.quantity),
+        cents(event.book_value),
+        designation,
+        first,
+        worst,
+        event.status,
+        event.restructured or (event.date if event.status == "restructured" else None),
+        cents(event.encumbrance) if event.encumbrance else 0,
+    )
+    carrying.classify(lot, event.date)
+    if event.unrealized_gain:
+        lot.unrealized = cents(event.unrealized_gain)
+        setattr(lot, "brought" if carrying.charges_avr(lot) else "uncharged", lot.unrealized)
+    carrying.move(fold, None, lot, "purchase")
+    book.open(lot)
+
+
+@folds(Valuation)
+def valuation(fold: Fold, book: Book, event: Valuation) -> None:
+    lot = book.held(event.security, event.lot, event.date)
+    value = cents(event.book_value)
+    if not (event.unrealized_gain or lot.encumbrance or event.encumbrance):
+        fold.post(lot.key, value - lot.book, "valuation", event.security, event.lot)
+        lot.book = value
+        return
+
+    new = replace(lot, book=value)
+    if event.encumbrance is not None:
+        if lot.terms.asset_class != "real_estate":
+            raise ImpossibleHistory("applies only to real estate", "encumbrance")
+        new.encumbrance = cents(event.encumbrance)
+    if event.unrealized_gain:
+        gain = cents(event.unrealized_gain)
+        new.unrealized += gain
+        if carrying.charges_avr(lot):
+            net = gain - tax_on(fold, gain, event.tax, event.date)
+            theirs = cents(event.credited_to_contracts) if event.credited_to_contracts else 0
+            credited = share(net, theirs if gain > 0 else -theirs, abs(gain))
+            carrying.post_unrealized(fold, lot, net, credited, "unrealized")
+            new.charged += net
+            new.credited += credited
+        else:
+            new.uncharged += gain
+    carrying.move(fold, lot, new, "valuation")
+    book.lots[event.lot] = new
+
+
+@folds(Impairment)
+def impairment(fold: Fold, book: Book, event: Impairment) -> None:
+    lot = book.held(event.security, event.lot, event.date)
+    cost, value = lot.book - lot.unrealized, cents(event.book_value)
+    if value > cost:
+        raise ImpossibleHistory(
+            f"a write-down cannot raise the lot above its cost of {dollars(cost)}", "book_value"
+        )
+    route = route_credit_loss(lot, "impairment")
+    if event.negative_yield:
+        if lot.terms.asset_class != "loan_backed":
+            raise ImpossibleHistory("applies only to a loan_backed lot", "negative_yield")
+        route = IMR, "negative_yield"
+    carrying.reverse_unrealized(fold, lot, event.date)
+    written = Proceeds(event.date, lot.quantity, cost, value, "other", event.average_life)
+    realize(
+        fold, lot, written, route, event.tax, event.interest_part, None, event.credited_to_contracts
+    )
+    new = carrying.written_to(lot, value)
+    carrying.move(fold, lot, new, "impairment")
+    book.lots[event.lot] = new
+
+
+def _mortgage(book: Book, event: Foreclosure | MortgageStatus) -> Lot:
+    lot = book.held(event.security, event.lot, event.date)
+    if lot.terms.asset_class != "mortgage":
+        raise ImpossibleHistory(f"lot {event.lot!r} is {lot.terms.asset_class}, not a mortgage", "lot")
+    return lot
+
+
+@folds(Foreclosure)
+def foreclosure(fold: Fold, book: Book, event: Foreclosure) -> None:
+    lot = _mortgage(book, event)
+    value = cents(event.book_value)
+    carrying.reverse_unrealized(fold, lot, event.date)
+    taken = Proceeds(event.date, lot.quantity, lot.book - lot.unrealized, value)
+    realize(fold, lot, taken, route_credit_loss(lot, "foreclosure"), event.tax)
+    new = carrying.written_to(lot, value)
+    new.terms = replace(
+        lot.terms, asset_class="real_estate", kind="foreclosed", maturity=None, coupon=None
+    )
+    new.designation = new.first_designation = new.restructured = None
+    new.status = "good"
+    carrying.classify(new, event.date)
+    carrying.move(fold, lot, new, "foreclosure")
+    book.lots[event.lot] = new
+
+
+def redesignated(lot: Lot, designation: str, on: date) -> Lot:
+    new = replace(lot, designation=designation)
+    preferred = lot.terms.asset_class == "preferred_stock"
+    start = statute.PREFERRED_HISTORY_START if preferred else statute.BOND_HISTORY_START
+    if on <= start or lot.first_designation is None:
+        new.first_designation, new.worst_class = designation, 0
+    new.worst_class = max(new.worst_class, naic_class(designation))
+    return new
+
+
+def _restate(
+    fold: Fold, book: Book, lots: Iterable[Lot], change: Callable[[Lot], Lot], on: date, rule: str
+) -> None:
+    changed = {}
+    for lot in lots:
+        new = changed[lot.terms.lot] = change(lot)
+        carrying.classify(new, on)
+        carrying.catch_up(fold, lot, new, on)
+        carrying.move(fold, lot, new, rule)
+    book.lots.update(changed)
+
+
+@folds(RatingChange)
+def rating_change(fold: Fold, book: Book, event: RatingChange) -> None:
+    def change(lot: Lot) -> Lot:
+        return redesignated(lot, event.designation, event.date)
+
+    lots = [book.held(event.security, event.lot, event.date)] if event.lot else book.lots.values()
+    _restate(fold, book, lots, change, event.date, "designation")
+
+
+@folds(Default)
+def default(fold: Fold, book: Book, event: Default) -> None:
+    def change(lot: Lot) -> Lot:
+        asset_class = lot.terms.asset_class
+        if family_of(asset_class) in RATED:
+            return redesignated(lot, "6", event.date)
+        if asset_class != "mortgage":
+            raise ImpossibleHistory(f"{asset_class} cannot default; send an impairment", "security")
+        performing = lot.status in ("good", "restructured")
+        return replace(lot, status="overdue" if performing else lot.status)
+
+    _restate(fold, book, book.lots.values(), change, event.date, "designation")
+
+
+@folds(MortgageStatus)
+def mortgage_status(fold: Fold, book: Book, event: MortgageStatus) -> None:
+    def change(lot: Lot) -> Lot:
+        restructured = event.date if event.status == "restructured" else lot.restructured
+        return replace(lot, status=event.status, restructured=restructured)
+
+    _restate(fold, book, [_mortgage(book, event)], change, event.date, "status")

@@ -1,0 +1,56 @@
+"""Folds gains on hedges, income generation and replications (Blue Book §XXXIII and §LIX)."""
+
+from msgspec.structs import replace
+
+from ledger.events.company import Account
+from ledger.events.lots import DerivativeGain
+from projections.fold import Fold, folds
+from projections.gains import NO_LOT, Origin, require_open, tax_on, to_avr, to_imr_band, to_income
+from projections.holdings.lot import Book
+from projections.holdings.realize import Proceeds, book_gain
+from projections.holdings.routing import IMR, route
+from projections.keys import key
+from projections.money import cents
+
+
+def _by_itself(
+    fold: Fold, event: DerivativeGain, account: Account, segment: str, net: int, source: str,
+    origin: Origin,
+) -> None:  # fmt: skip
+    """Books a gain whose reserve and life do not come from a lot."""
+    rule: str = event.purpose
+    reserve = event.reserve or IMR
+    if event.purpose == "counterparty_default":
+        reserve, rule = "bond_preferred", "counterparty"
+    if reserve == IMR and account.basis == "book":
+        years = max(0, (event.maturity or event.date).year - event.date.year)
+        to_imr_band(fold, account, segment, years, source, net, rule, origin)
+    elif reserve != IMR and account.avr:
+        to_avr(fold, account, reserve, "realized", net, rule, origin)
+    else:
+        why = "market_account" if reserve == IMR else "account_without_avr"
+        to_income(fold, account, segment, net, f"{rule}+{why}", origin)
+
+
+@folds(DerivativeGain)
+def derivative_gain(fold: Fold, book: Book, event: DerivativeGain) -> None:
+    gain = cents(event.amount)
+    net = gain - tax_on(fold, gain, event.tax, event.date)
+    source = "fair_value" if event.fair_value and gain < 0 else "other"
+    if not (event.security and event.lot):
+        account = fold.facts.account(event.account)
+        return _by_itself(fold, event, account, event.segment or "", net, source, NO_LOT)
+
+    lot = book.held(event.security, event.lot, event.date)
+    origin, segment = (event.security, event.lot), lot.terms.segment or ""
+    if event.purpose in ("counterparty_default", "replication_swap"):
+        return _by_itself(fold, event, lot.account, segment, net, source, origin)
+    if event.purpose == "specific_hedge":
+        require_open(fold)
+        fold.post(key("deferred", lot.terms.account, segment), net, "hedge_deferred", *origin)
+        book.lots[event.lot] = replace(lot, hedge=lot.hedge + net)
+        return None
+    reserve, rule = route(lot, event.date)
+    cost = lot.book - lot.unrealized
+    as_if = Proceeds(event.date, lot.quantity, cost, max(0, cost + gain), source)
+    return book_gain(fold, lot, as_if, net, (reserve, f"{event.purpose}+{rule}"))

@@ -1,0 +1,160 @@
+"""Folds sales, maturities, calls and paydowns."""
+
+from decimal import Decimal
+from typing import Any
+
+from msgspec.structs import replace
+
+from ledger.errors import ImpossibleHistory, LedgerError
+from ledger.events.lots import Call, Disposal, Maturity, Paydown, Sale
+from projections.fold import Fold, folds
+from projections.holdings import carrying
+from projections.holdings.lot import Book, Lot
+from projections.holdings.realize import Proceeds, book_gain, realize
+from projections.holdings.routing import IMR, INCOME, route
+from projections.keys import key
+from projections.money import allocate, cents, dollars, quantity_of, share, units
+from projections.rules import statute
+
+_SHARED_BY_GAIN = ("tax", "interest_part", "fx_gain", "credited_to_contracts")
+_EVERY_POSITION = 2**63
+
+
+def _matches(lot: Lot, event: Disposal) -> bool:
+    terms = lot.terms
+    return event.account in (None, terms.account) and event.segment in (None, terms.segment)
+
+
+def _too_much(event: Disposal, held: int) -> ImpossibleHistory:
+    where = f"lot {event.lot!r} of {event.security}" if event.lot else event.security
+    if not held:
+        return ImpossibleHistory(f"nothing of {where} is held on {event.date}", "security")
+    return ImpossibleHistory(
+        f"{event.quantity} is more than the {quantity_of(held)} held of {where} on {event.date}",
+        "quantity",
+    )
+
+
+def _par(lot: Lot, quantity: int) -> int:
+    terms = lot.terms
+    if terms.par_value is None and terms.asset_class.endswith(("_stock", "_estate", "_fund")):
+        raise ImpossibleHistory(f"is required, as {terms.asset_class} has no par", "consideration")
+    return share(cents(terms.par_value or terms.quantity), quantity, units(terms.quantity))
+
+
+def release_hedge(fold: Fold, lot: Lot, sold: Proceeds, reserve: str, rule: str) -> None:
+    terms = lot.terms
+    deferred = key("deferred", terms.account, terms.segment or "")
+    fold.post(deferred, -lot.hedge, "specific_hedge", terms.security, terms.lot)
+    book_gain(fold, lot, sold._replace(source="other"), lot.hedge, (reserve, f"specific_hedge+{rule}"))
+
+
+def _dispose(fold: Fold, book: Book, lot: Lot, event: Disposal) -> None:
+    quantity = lot.quantity if event.quantity is None else units(event.quantity)
+    if quantity > lot.quantity:
+        raise _too_much(event, lot.quantity)
+    terms, on = lot.terms, event.date
+    if terms.asset_class == "surplus_note" and event.amortized_value is None:
+        raise ImpossibleHistory("a surplus note needs it: true or false", "amortized_value")
+    part, rest = carrying.divide(lot, quantity)
+    cost = part.book - part.unrealized if event.book_value is None else cents(event.book_value)
+    price = _par(lot, quantity) if event.consideration is None else cents(event.consideration)
+
+    source, destination = "other", route(lot, on, event)
+    if type(event) is Sale:
+        source = "named" if event.funds_withdrawal else "sale"
+        if lot.account.basis == "book" and not terms.replicated:
+            proceeds = key("proceeds", terms.account, "", "", source)
+            fold.post(proceeds, price, "proceeds", terms.security, terms.lot)
+        interim = event.funds_reinsurance and on.year == statute.INTERIM_REINSURANCE_YEAR
+        if interim and destination[0] == IMR:
+            destination = INCOME, "interim_reinsurance"
+    elif type(event) is Maturity and price != cost:
+        # Nothing is left of its life, whatever maturity the purchase gave.
+        part = replace(part, terms=replace(terms, maturity=on, average_life=Decimal(0)))
+    sold = Proceeds(on, quantity, cost, price, source, event.average_life)
+
+    carrying.reverse_unrealized(fold, part, on)
+    realize(
+        fold, part, sold, destination, event.tax, event.interest_part, event.fx_gain,
+        event.credited_to_contracts,
+    )  # fmt: skip
+    if part.hedge:
+        release_hedge(fold, part, sold, *destination)
+    carrying.move(fold, lot, rest, "disposal")
+    if rest:
+        book.lots[terms.lot] = rest
+    else:
+        del book.lots[terms.lot]
+
+
+def _choose(book: Book, event: Disposal) -> list[tuple[Lot, int]]:
+    """The lots that a disposal without a lot takes, with the quantity from each."""
+    lots = (lot for lot in book.oldest_first().values() if _matches(lot, event))
+    if event.quantity is None or type(event) is Paydown:
+        taken = list(lots)
+        sizes = [lot.quantity for lot in taken]
+        wanted = sum(sizes) if event.quantity is None else units(event.quantity)
+        if not taken or wanted > sum(sizes):
+            raise _too_much(event, sum(sizes))
+        return [pair for pair in zip(taken, allocate(wanted, sizes), strict=True) if pair[1]]
+    chosen, left = [], units(event.quantity)
+    for lot in lots:
+        chosen.append((lot, min(left, lot.quantity)))
+        left -= chosen[-1][1]
+        if not left:
+            return chosen
+    raise _too_much(event, units(event.quantity) - left)
+
+
+def _parts(event: Disposal, chosen: list[tuple[Lot, int]]) -> list[Disposal]:
+    """The disposal as one event for each lot."""
+    sizes = [quantity for _, quantity in chosen]
+    shares: dict[str, list[int]] = {}
+    if event.consideration is not None:
+        shares["consideration"] = list(allocate(cents(event.consideration), sizes))
+    costs = [share(lot.book - lot.unrealized, quantity, lot.quantity) for lot, quantity in chosen]
+    if event.book_value is not None:
+        # Each lot keeps its own cost; only the sender's difference is spread by quantity.
+        spread = allocate(cents(event.book_value) - sum(costs), sizes)
+        costs = shares["book_value"] = [c + more for c, more in zip(costs, spread, strict=True)]
+    for field in _SHARED_BY_GAIN:
+        if (amount := getattr(event, field)) is not None:
+            prices = shares.get("consideration") or [_par(*pair) for pair in chosen]
+            gains = [price - cost for price, cost in zip(prices, costs, strict=True)]
+            shares[field] = list(allocate(cents(amount), gains if sum(gains) else sizes))
+    parts = []
+    for index, (lot, quantity) in enumerate(chosen):
+        amounts: dict[str, Any] = {field: dollars(split[index]) for field, split in shares.items()}
+        parts.append(replace(event, lot=lot.terms.lot, quantity=quantity_of(quantity), **amounts))
+    return parts
+
+
+@folds(Sale, Maturity, Call, Paydown)
+def disposal(fold: Fold, book: Book, event: Disposal) -> None:
+    if event.lot:
+        lot = book.held(event.security, event.lot, event.date)
+        if (event.account or event.segment) and not _matches(lot, event):
+            raise ImpossibleHistory(f"lot {event.lot!r} is in another account or segment", "lot")
+        return _dispose(fold, book, lot, event)
+
+    chosen = _choose(book, event)
+    parts = _parts(event, chosen)
+    try:
+        for (lot, _), part in zip(chosen, parts, strict=True):
+            _dispose(fold, book, lot, part)
+    except LedgerError:
+        book.lots.update({lot.terms.lot: lot for lot, _ in chosen})
+        book.unsorted = True
+        raise
+
+    reaches_all = event.quantity is None or type(event) is Paydown
+    reached = (fold.day, _EVERY_POSITION) if reaches_all else chosen[-1][0].order
+    book.frontier = max(book.frontier, reached)
+    for (lot, _), part in zip(chosen, parts, strict=True):
+        book.takes.setdefault(lot.terms.lot, {})[fold.position] = part
+    stated = (getattr(event, field) is not None for field in ("book_value", *_SHARED_BY_GAIN))
+    if len(chosen) > 1 and any(stated):
+        book.coupled = book.coupled if isinstance(book.coupled, set) else set()
+        book.coupled.update(lot.terms.lot for lot, _ in chosen)
+    return None

@@ -1,0 +1,88 @@
+"""A lot's state, and the book that holds one stream's lots."""
+
+from datetime import date
+from typing import Any
+
+from msgspec import Struct
+
+from ledger.errors import ImpossibleHistory, LedgerError
+from ledger.events.base import Event
+from ledger.events.company import Account
+from ledger.events.lots import Disposal, Purchase
+
+
+class Lot(Struct, gc=False):
+    """Amounts are in cents. A change that can fail is made on a copy, so a refusal leaves none."""
+
+    terms: Purchase  # the purchase, as later transfers and exchanges have amended it
+    account: Account
+    order: tuple[int, int]  # oldest first: the day acquired, then the position
+    quantity: int  # in the units of `money.units`
+    book: int
+    designation: str | None
+    first_designation: str | None
+    worst_class: int  # 0 while it has had no designation
+    status: str
+    restructured: date | None
+    encumbrance: int = 0
+    category: str = ""
+    key: str = ""  # where its book value is posted
+    unrealized: int = 0  # the part of the book value, before tax
+    uncharged: int = 0  # the part of that which an account at market has kept out of the AVR
+    brought: int = 0  # the part that the AVR took before the ledger opened
+    charged: int = 0  # what the AVR has taken since, net of tax
+    credited: int = 0  # the part of `charged` that went to contract benefits
+    hedge: int = 0  # gains on specific hedges that wait for its sale, net of tax
+
+
+def naic_class(designation: str | None) -> int:
+    """1 to 6, or 0 for a mortgage category or no designation."""
+    return int(designation[0]) if designation and designation[0] != "C" else 0
+
+
+class Fault(Struct, frozen=True):
+    """An event that cannot have happened, given the others."""
+
+    position: int
+    event: Event
+    error: LedgerError
+
+
+class Book:
+    """The state that folding one stream leaves."""
+
+    __slots__ = (
+        "coupled", "faults", "frontier", "last_day", "last_days", "lots", "state", "takes",
+        "tangled", "unsorted",
+    )  # fmt: skip
+
+    def __init__(self) -> None:
+        self.lots: dict[str, Lot] = {}  # those still held
+        self.unsorted = False
+        self.state: Any = None  # for streams that hold something other than lots
+        self.faults: dict[tuple[int, str], Fault] = {}  # by position and lot
+        self.last_day = 0
+
+        # The rest tells when one lot can be refolded without the others.
+        self.last_days: dict[str, int] = {}  # by lot; "" for events about the whole stream
+        self.frontier = (0, 0)  # the youngest lot that a disposal without a lot has reached
+        self.takes: dict[str, dict[int, Disposal]] = {}  # each lot's parts of those, by position
+        self.coupled: tuple[str, ...] | set[str] = ()  # lots whose parts depend on others' values
+        self.tangled = False  # whether only a refold of everything is safe
+
+    def held(self, security: str, name: str, on: date) -> Lot:
+        lot = self.lots.get(name)
+        if lot is None:
+            raise ImpossibleHistory(f"no lot {name!r} of {security} is held on {on}", "lot")
+        return lot
+
+    def open(self, lot: Lot) -> None:
+        if self.lots and lot.order < self.lots[next(reversed(self.lots))].order:
+            self.unsorted = True
+        self.lots[lot.terms.lot] = lot
+
+    def oldest_first(self) -> dict[str, Lot]:
+        if self.unsorted:
+            self.lots = dict(sorted(self.lots.items(), key=lambda item: item[1].order))
+            self.unsorted = False
+        return self.lots

@@ -1,0 +1,147 @@
+"""Books a lot's realized gain where its route says."""
+
+from datetime import date
+from decimal import Decimal
+from typing import NamedTuple
+
+from ledger.errors import ImpossibleHistory
+from projections.fold import Fold, Realized
+from projections.gains import tax_on, to_avr, to_imr_band, to_imr_years, to_income
+from projections.holdings.categories import sub_component_of
+from projections.holdings.lot import Lot, naic_class
+from projections.holdings.maturity import expected_maturity
+from projections.holdings.routing import IMR, INCOME, Route
+from projections.imr.seriatim import release_schedule
+from projections.keys import key
+from projections.money import allocate, cents, share, times, units
+from projections.rules import statute
+
+
+class Proceeds(NamedTuple):
+    """What a gain arose from, in cents."""
+
+    on: date
+    quantity: int
+    book_value: int
+    price: int
+    source: str = "other"  # for the IMR; see `projections.keys`
+    average_life: Decimal | None = None
+
+
+def _is_seriatim(fold: Fold, on: date) -> bool:
+    method = fold.facts.elected("imr_method", on) or "grouped"
+    if method != (fold.facts.elected("imr_method", date(on.year, 12, 31)) or "grouped"):
+        raise ImpossibleHistory(
+            f"the IMR method is fixed for a year, and a later election in {on.year} changes it; "
+            "date that election 1 January",
+            "date",
+        )
+    return method == "seriatim"
+
+
+def _to_imr(fold: Fold, lot: Lot, sold: Proceeds, net: int, rule: str) -> None:
+    terms = lot.terms
+    origin, segment = (terms.security, terms.lot), terms.segment or ""
+    real = sold.source != "as_if_sold"
+    if rule.startswith("government") and sold.on.year in statute.PHASE_IN_GOVERNMENT_SHARES:
+        taken = times(net, statute.PHASE_IN_GOVERNMENT_SHARES[sold.on.year])
+        if real:
+            to_income(fold, lot.account, segment, net - taken, "government_phase_in", origin)
+        net = taken
+
+    expected = expected_maturity(terms, sold.on, sold.average_life)
+    if expected.rule != "final_maturity":
+        rule = f"{rule}+{expected.rule}"
+    if _is_seriatim(fold, sold.on):
+        par = share(cents(terms.par_value or terms.quantity), sold.quantity, units(terms.quantity))
+        schedule = release_schedule(terms, sold.on, expected, par, sold.book_value, sold.price, net)
+        to_imr_years(fold, lot.account, segment, schedule, sold.source, rule, origin)
+    else:
+        to_imr_band(fold, lot.account, segment, expected.years, sold.source, net, rule, origin)
+
+    first, now = lot.first_designation, lot.designation
+    if net < 0 and real and first and now and now > first and not now.startswith(first):
+        how = "class" if naic_class(now) > naic_class(first) else "category"
+        fold.post(key("downgraded", terms.account, segment, how), net, "downgraded", *origin)
+
+
+def book_gain(fold: Fold, lot: Lot, sold: Proceeds, net: int, route: Route) -> None:
+    """Posts an amount net of tax, to income if the lot's account lacks the reserve."""
+    if not net:
+        return
+    terms, account = lot.terms, lot.account
+    reserve, rule = route
+    if reserve == IMR and account.basis == "book":
+        return _to_imr(fold, lot, sold, net, rule)
+    origin = terms.security, terms.lot
+    if reserve not in (IMR, INCOME) and account.avr:
+        return to_avr(fold, account, reserve, "realized", net, rule, origin)
+    if reserve != INCOME:
+        rule += "+market_account" if reserve == IMR else "+account_without_avr"
+    return to_income(fold, account, terms.segment or "", net, rule, origin)
+
+
+def _within(part: Decimal, gain: int, field: str) -> int:
+    amount = cents(part)
+    if not min(0, gain) <= amount <= max(0, gain):
+        raise ImpossibleHistory("must have the gain's sign, and be no larger than the gain", field)
+    return amount
+
+
+def _split(
+    lot: Lot, gain: int, route: Route, interest_part: Decimal | None, fx_gain: Decimal | None
+) -> list[tuple[int, Route]]:
+    if interest_part is not None:
+        if lot.terms.asset_class != "loan_backed":
+            raise ImpossibleHistory("applies only to a loan_backed lot", "interest_part")
+        interest = cents(interest_part)
+        credit = sub_component_of(lot.category), "credit_part"
+        return [(interest, (IMR, "interest_part")), (gain - interest, credit)]
+    if fx_gain:
+        currency = cents(fx_gain)
+        return [(gain - currency, route), (currency, (route[0], f"{route[1]}+foreign_exchange"))]
+    return [(gain, route)]
+
+
+def realize(
+    fold: Fold,
+    lot: Lot,
+    sold: Proceeds,
+    route: Route,
+    stated_tax: Decimal | None,
+    interest_part: Decimal | None = None,
+    fx_gain: Decimal | None = None,
+    credited: Decimal | None = None,
+) -> None:
+    """Books the price less the book value. Tax is shared among the parts of a split gain."""
+    gain = sold.price - sold.book_value
+    tax = tax_on(fold, gain, stated_tax, sold.on)
+    terms = lot.terms
+    if fold.realized is not None:
+        fold.realized.append(
+            Realized(
+                fold.position, terms.security, terms.lot, sold.price, sold.book_value, tax,
+                lot.first_designation, lot.designation,
+            )
+        )  # fmt: skip
+    if interest_part is None and not fx_gain and not credited:
+        return book_gain(fold, lot, sold, gain - tax, route)
+
+    parts = _split(lot, gain, route, interest_part, fx_gain)
+    given = _within(credited, gain, "credited_to_contracts") if credited else 0
+    if gain:
+        nets = list(allocate(gain - tax, [amount for amount, _ in parts]))
+    else:
+        # Parts that cancel out still bear tax, which cancels too.
+        nets = [amount - tax_on(fold, amount, None, sold.on) for amount, _ in parts]
+        nets[0] -= tax
+    for net, (_, (reserve, rule)) in zip(nets, parts, strict=True):
+        theirs = share(net, abs(given), abs(gain)) if given else 0
+        if reserve == IMR:
+            book_gain(fold, lot, sold, theirs, (INCOME, "contract_benefits"))
+            net -= theirs
+        elif reserve != INCOME and lot.account.avr:
+            origin = terms.security, terms.lot
+            to_avr(fold, lot.account, reserve, "credited", theirs, "contract_benefits", origin)
+        book_gain(fold, lot, sold, net, (reserve, rule))
+    return None

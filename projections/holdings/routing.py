@@ -1,0 +1,84 @@
+"""Decides which reserve takes a lot's realized gain (Blue Book §XVII, §XXXII to §XXXIV, §LX).
+
+A bond bought at 2.B and sold at 3.C moved one class, so its gain goes to the IMR. Sold at 4.A it
+moved two, and the gain goes to the AVR.
+"""
+
+from datetime import date
+
+from ledger.events.lots import Disposal
+from projections.holdings.categories import OUTSIDE_AVR, family_of, sub_component_of
+from projections.holdings.lot import Lot, naic_class
+from projections.rules import statute
+
+IMR = "imr"
+INCOME = "income"
+Route = tuple[str, str]  # the IMR, income or an AVR sub-component, and the rule's code
+
+FIXED_INCOME = ("bond", "short_term", "preferred", "mortgage", "surplus_note")
+
+
+def class_moved(lot: Lot) -> bool:
+    return abs(naic_class(lot.designation) - naic_class(lot.first_designation)) > 1
+
+
+def _mortgage_trouble(lot: Lot, on: date) -> str | None:
+    if lot.status not in ("good", "restructured"):
+        return "mortgage_troubled"
+    since = lot.restructured
+    if since and on.timetuple()[:3] <= (since.year + statute.RESTRUCTURING_YEARS, since.month, since.day):
+        return "mortgage_restructured"
+    return None
+
+
+def credit_rule(lot: Lot, on: date) -> str | None:
+    """Why a fixed-income lot's own history makes a gain credit-related, if it does."""
+    family = family_of(lot.terms.asset_class)
+    if family == "mortgage":
+        return _mortgage_trouble(lot, on)
+    if lot.worst_class == 6:
+        return "was_naic_6"
+    if family == "preferred" and lot.worst_class >= 4:
+        return "preferred_low"
+    return "class_moved" if class_moved(lot) else None
+
+
+def _flagged(disposal: Disposal | None, family: str) -> str | None:
+    if disposal is None or disposal.date.year < statute.FIRST_YEAR_OF_CREDIT_FLAGS:
+        return None
+    if disposal.acute_credit_event:
+        return "acute_credit_event"
+    return "valuation_allowance" if disposal.valuation_allowance and family == "mortgage" else None
+
+
+def route_credit_loss(lot: Lot, rule: str) -> Route:
+    """Where a write-down goes."""
+    if lot.category == OUTSIDE_AVR:
+        return INCOME, "no_reserve"
+    if lot.terms.asset_class == "us_government" and lot.terms.held_through != "subsidiary":
+        return IMR, "government"
+    return sub_component_of(lot.category), rule
+
+
+def route(lot: Lot, on: date, disposal: Disposal | None = None) -> Route:
+    """Where the gain goes if the lot is disposed of on a date."""
+    terms = lot.terms
+    family = family_of(terms.asset_class)
+    if family not in FIXED_INCOME or terms.held_through == "subsidiary":
+        return route_credit_loss(lot, "counterparty" if family == "counterparty" else "equity")
+    if terms.asset_class == "us_government" or terms.kind == "exempt":
+        return IMR, "government"
+
+    if family == "surplus_note":
+        at_sale = disposal.amortized_value if disposal else None
+        amortized = terms.amortized_value and at_sale is not False
+        credit = _flagged(disposal, family) or (None if amortized else "surplus_note_market")
+        interest = "surplus_note_amortized"
+    else:
+        credit = credit_rule(lot, on) or _flagged(disposal, family)
+        interest = "mortgage_performing" if family == "mortgage" else "interest"
+    if credit:
+        return sub_component_of(lot.category), credit
+    if terms.conversion_value and terms.conversion_value > (terms.par_value or terms.quantity):
+        return ("real_estate_other" if terms.held_through else "common_stock"), "convertible"
+    return IMR, interest

@@ -1,0 +1,54 @@
+"""The grouped method's amortization tables (Blue Book §XVIII and §XXXV).
+
+At 7%, a gain on a bond with 2 to 5 years left releases 13.0% in the year of sale, then 27.5%,
+25.3%, 18.6%, 11.6% and 4.0%.
+"""
+
+import functools
+from decimal import ROUND_HALF_UP, Decimal, localcontext
+
+from projections.money import EXACT
+from projections.rules.statute import BANDS, FIRST_YEAR_OF_SPLIT_BANDS
+
+
+@functools.lru_cache(maxsize=4096)
+def band_of(years_to_maturity: int, year_of_sale: int) -> str:
+    unused = ("1-5",) if year_of_sale >= FIRST_YEAR_OF_SPLIT_BANDS else ("1", "2-5")
+    for band, (_, longest) in BANDS.items():
+        if years_to_maturity <= longest and band not in unused:
+            return band
+    return "26+"
+
+
+@functools.cache
+def unamortized_per_mille(rate: Decimal, band: str) -> tuple[int, ...]:
+    """Thousandths of a gain still held at the end of the year of sale, and of each later year.
+
+    The published table rounds these, not the yearly releases.
+    """
+    a, b = BANDS[band]
+    if b == 0:
+        return (0,)
+    with localcontext(EXACT):
+        v = (1 + rate / 2) ** -2
+        force = 2 * (1 + rate / 2).ln()
+        width = b - a
+        annuity = (1 - v**width) / force
+        whole = width - v**a * annuity * (1 - v) / force
+        left = [
+            width - v ** (a - t) * annuity if t < a else b - t - (1 - v ** (b - t)) / force
+            for t in range(b + 1)
+        ]
+        return tuple(int((1000 * part / whole).to_integral_value(ROUND_HALF_UP)) for part in left)
+
+
+def grouped_schedule(gain_cents: int, year_of_sale: int, band: str, rate: Decimal) -> dict[int, int]:
+    """The gain by release year. The years add up to it exactly."""
+    sign, held = (1, gain_cents) if gain_cents >= 0 else (-1, -gain_cents)
+    size = held
+    schedule = {}
+    for year, per_mille in enumerate(unamortized_per_mille(rate, band), year_of_sale):
+        left = (size * per_mille + 500) // 1000
+        schedule[year] = sign * (held - left)
+        held = left
+    return schedule

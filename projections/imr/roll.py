@@ -1,0 +1,140 @@
+"""Rolls the IMR from its opening to the as-of date, as schedules of releases by year.
+
+Gains are added up by segment, year and band before a table is applied. Segments then add up to
+their account exactly, and a treaty can cancel a later sale to the cent.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import NamedTuple
+
+from projections.avr.roll import first_year
+from projections.facts import Facts, Treaty
+from projections.imr.grouped import grouped_schedule
+from projections.imr.withdrawals import WithdrawalTest, withdrawal_test
+from projections.keys import Key
+from projections.money import scale_schedule, times
+from projections.sums import Sums
+
+Schedule = dict[int, int]  # cents by release year
+Place = tuple[str, str]  # account and segment
+
+
+class Vintage(NamedTuple):
+    """Amounts that entered one segment's IMR in one year and amortize together."""
+
+    year: int
+    account: str
+    segment: str
+    source: str  # opening, gain, fair_value, liability, treaty, or filed
+    band: str  # a maturity band, or empty where the schedule is the amount's own
+    schedule: Schedule
+
+
+@dataclass
+class Imr:
+    vintages: list[Vintage] = field(default_factory=list)
+    tests: dict[int, WithdrawalTest] = field(default_factory=dict)
+    excluded: dict[tuple[int, str, str], int] = field(default_factory=dict)  # by year and place
+    adjustments: dict[str, Schedule] = field(default_factory=dict)  # by treaty id
+
+
+def total(schedules: Iterable[Mapping[int, int]], from_year: int = 0) -> Schedule:
+    added: Schedule = {}
+    for schedule in schedules:
+        for year, amount in schedule.items():
+            if year >= from_year:
+                added[year] = added.get(year, 0) + amount
+    return added
+
+
+_SOURCES = {"sale": "gain", "named": "gain", "other": "gain", "as_if_sold": "gain"}
+
+
+def _schedules(
+    posted: Iterable[tuple[Key, int]], year: int, facts: Facts
+) -> dict[tuple[str, str], Schedule]:
+    """One segment's postings of one year, as a schedule for each source and band."""
+    schedules: dict[tuple[str, str], Schedule] = defaultdict(dict)
+    by_band: dict[tuple[str, str], int] = defaultdict(int)
+    for key, amount in posted:
+        source = _SOURCES.get(key.detail, key.detail)
+        if key.measure == "imr_band":
+            by_band[source, key.item] += amount
+        else:
+            schedule = schedules[source, ""]
+            schedule[int(key.item)] = schedule.get(int(key.item), 0) + amount
+    for (source, band), amount in by_band.items():
+        schedules[source, band] = grouped_schedule(amount, year, band, facts.reference_rate(year))
+    return schedules
+
+
+def _postings(imr: Imr, sums: Sums, facts: Facts, year: int) -> dict[Place, list[tuple[Key, int]]]:
+    """The year's postings by segment, less the gains that funded excess withdrawals."""
+    test = imr.tests[year] = withdrawal_test(sums, facts, year)
+    places: dict[Place, list[tuple[Key, int]]] = defaultdict(list)
+    for key, amount in sums.in_year(year, "imr_band", "imr_year"):
+        if test.excess and key.detail == test.source:
+            excluded = times(amount, test.excluded_share)
+            where = (year, key.account, key.segment)
+            imr.excluded[where] = imr.excluded.get(where, 0) + excluded
+            amount -= excluded
+        places[key.account, key.segment].append((key, amount))
+    return places
+
+
+def _adjust(
+    imr: Imr, treaty: Treaty, posted: list[tuple[Key, int]], earlier: set[str], facts: Facts
+) -> Schedule:
+    """A treaty's line 3, by the three steps of §XXVII, or by §XXIX."""
+    terms, year = treaty.terms, treaty.terms.date.year
+    if treaty.rule == "treaty_alien":
+        original = total([imr.adjustments.get(terms.treaty or "", {})], year)
+        return scale_schedule(original, -Fraction(terms.share or 1))
+    own = str(treaty.position)
+    steps = [
+        (key, amount)
+        for key, amount in posted
+        if (key.treaty == own if key.detail == "as_if_sold" else key.treaty in earlier)
+    ]
+    held = [v.schedule for v in imr.vintages if v[1:3] == (terms.account, terms.segment)]
+    remaining = total([*held, *_schedules(steps, year, facts).values()], year)
+    return scale_schedule(remaining, -Fraction(terms.share or 0))
+
+
+def _open_from_filed(imr: Imr, year: int, filed: Mapping[Place, Schedule]) -> None:
+    """Adds what brings each segment's computed schedule to the filed one."""
+    for place in sorted({*filed, *(vintage[1:3] for vintage in imr.vintages)}):
+        computed = total((v.schedule for v in imr.vintages if v[1:3] == place), year + 1)
+        difference = total([filed.get(place, {}), scale_schedule(computed, Fraction(-1))], year + 1)
+        if any(difference.values()):
+            imr.vintages.append(Vintage(year, *place, "filed", "", difference))
+
+
+def roll_imr(
+    sums: Sums, facts: Facts, filed: Mapping[int, Mapping[Place, Schedule]] | None = None
+) -> Imr:
+    """Every account's IMR. `filed` holds year-end schedules for the next year to open from."""
+    imr = Imr()
+    for year in range(first_year(sums, facts) - 1, sums.as_of.year + 1):
+        if filed and year - 1 in filed:
+            _open_from_filed(imr, year - 1, filed[year - 1])
+        places = _postings(imr, sums, facts, year)
+        earlier = {""}
+        for treaty in facts.treaties:
+            terms = treaty.terms
+            if terms.date.year != year or terms.date > sums.as_of:
+                continue
+            if treaty in facts.cessions or treaty.rule == "treaty_alien":
+                place = terms.account, terms.segment
+                schedule = _adjust(imr, treaty, places.get(place, []), earlier, facts)
+                imr.adjustments[terms.id] = schedule
+                imr.vintages.append(Vintage(year, *place, "treaty", "", schedule))
+                earlier.add(str(treaty.position))
+        for place, posted in places.items():
+            real = [pair for pair in posted if pair[0].detail != "as_if_sold"]
+            for (source, band), schedule in _schedules(real, year, facts).items():
+                imr.vintages.append(Vintage(year, *place, source, band, schedule))
+    return imr

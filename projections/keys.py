@@ -1,0 +1,49 @@
+"""What a posting adds to.
+
+| Measure       | Item             | Detail                                          |
+| ------------- | ---------------- | ----------------------------------------------- |
+| book          | AVR category     | asset class/designation                         |
+| exposure      | AVR category     | a replication's cash category                   |
+| encumbrance   | AVR category     | the lot, if its AVR may be capped               |
+| carrying_cap  | AVR category     | the lot                                         |
+| computed      | sub-component    | basic, objective or maximum                     |
+| avr           | sub-component    | opening, realized, unrealized, credited, voluntary |
+| imr_band      | maturity band    | source                                          |
+| imr_year      | release year     | source                                          |
+| income        |                  |                                                 |
+| deferred      |                  |                                                 |
+| proceeds      |                  | sale or named                                   |
+| withdrawal    | kind             |                                                 |
+| downgraded    | class or category|                                                 |
+| treaty        | its position     |                                                 |
+
+An IMR source is opening, sale, named (a sale that funds withdrawals), other, fair_value (a loss on
+a derivative carried at fair value), liability, or as_if_sold (step 2 of a treaty). `treaty` is the
+position of the last cession of the segment earlier in the same year, or for as_if_sold its own.
+"""
+
+import functools
+import sys
+from typing import NamedTuple
+
+
+class Key(NamedTuple):
+    measure: str
+    account: str
+    segment: str = ""
+    item: str = ""
+    detail: str = ""
+    treaty: str = ""
+
+
+@functools.lru_cache(maxsize=100_000)
+def key(
+    measure: str, account: str, segment: str = "", item: str = "", detail: str = "", treaty: str = ""
+) -> str:
+    """The stored form of a key. Names hold no tab."""
+    return sys.intern("\t".join((measure, account, segment, item, detail, treaty)))
+
+
+@functools.lru_cache(maxsize=100_000)
+def parse_key(stored: str) -> Key:
+    return Key(*stored.split("\t"))

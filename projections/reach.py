@@ -1,0 +1,41 @@
+"""Which streams a new or voided company fact can change."""
+
+from datetime import date
+from typing import NamedTuple
+
+from ledger.events.base import Event
+from ledger.events.company import (
+    Account,
+    Election,
+    FactorTable,
+    MsvrOpening,
+    OpeningBalances,
+    ReferenceRate,
+)
+
+
+class Reach(NamedTuple):
+    """The streams that start with `prefix` and have an event in these dates."""
+
+    first: date = date.min
+    last: date = date.max
+    prefix: str = ""
+
+
+def reach_of(fact: Event, voided: bool) -> Reach | None:
+    """Leaves out streams that hold a fault, and what cessions reach: those are always refolded."""
+    match fact:
+        case Election() if fact.imr_method:
+            return Reach(date(fact.date.year, 1, 1))
+        case Election() if fact.tax_rate is not None:
+            return Reach(fact.date)
+        case OpeningBalances() | MsvrOpening():
+            return Reach(last=fact.date)
+        case FactorTable():
+            return Reach(date(fact.years[0], 1, 1), prefix="" if voided else "exposures/")
+        case ReferenceRate() if voided:
+            return Reach(date(fact.year or fact.date.year, 1, 1))
+        case Account():
+            # An earlier-dated declaration could displace the standing one, but is then refused.
+            return Reach() if voided else None
+    return None

@@ -1,0 +1,48 @@
+"""A plain replay: folds events in order. Over a whole log it is the reference for the fast path."""
+
+import importlib
+from collections.abc import Iterable
+
+from ledger.events.base import COMPANY
+from ledger.postings import day_number
+from projections.facts import Facts, Logged, in_effect
+from projections.fold import Fold
+from projections.holdings.cession import value_ceded_lots
+
+# Importing a module registers its handlers.
+for _module in (
+    "company",
+    "totals",
+    "holdings.changes",
+    "holdings.derivatives",
+    "holdings.disposals",
+    "holdings.transfers",
+):
+    importlib.import_module(f"projections.{_module}")
+
+
+def run(fold: Fold, events: Iterable[Logged]) -> Fold:
+    """Folds events that are in effect and in order, valuing ceded lots on each cession's date."""
+    cessions = fold.facts.cessions[::-1]
+
+    def cede() -> None:
+        treaty = cessions.pop()
+        for book in fold.books.values():
+            value_ceded_lots(fold, book, treaty)
+
+    for position, event in events:
+        day = day_number(event.date)
+        while cessions and cessions[-1][:2] < (day, position):
+            cede()
+        stream, lot = event.place()
+        fold.apply(position, day, event, fold.book(stream), lot)
+    while cessions:
+        cede()
+    return fold
+
+
+def replay(log: Iterable[Logged]) -> Fold:
+    """Folds a whole log from nothing."""
+    events = in_effect(log)
+    facts = Facts(pair for pair in events if pair[1].place()[0] == COMPANY)
+    return run(Fold(facts), events)
