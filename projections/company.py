@@ -22,7 +22,9 @@ from projections.money import cents
 from projections.rules import statute
 
 
-def _open(fold: Fold, event: OpeningBalances | MsvrOpening, account: str, avr: dict[str, int]) -> None:
+def _open(
+    fold: Fold, event: OpeningBalances | MsvrOpening, account: str, avr: dict[str, int]
+) -> None:
     if event.date != fold.facts.opening:
         cause = f"the ledger opens on {fold.facts.opening}; all opening balances share one date"
         raise ImpossibleHistory(cause, "date")
@@ -39,8 +41,12 @@ def opening_balances(fold: Fold, _: Book, event: OpeningBalances) -> None:
             break
         same_place = (other.account, other.segment) == (event.account, event.segment)
         if same_place and ((other.avr and event.avr) or (other.imr and event.imr)):
-            raise ImpossibleHistory(f"event {other.id!r} has already opened this account", "account")
-    account = gains.imr_account(fold, event.account) if event.imr else fold.facts.account(event.account)
+            raise ImpossibleHistory(
+                f"event {other.id!r} has already opened this account", "account"
+            )
+    account = (
+        gains.imr_account(fold, event.account) if event.imr else fold.facts.account(event.account)
+    )
     _open(fold, event, event.account, {name: cents(amount) for name, amount in event.avr.items()})
     schedule = gains.sent_schedule(event.imr)
     gains.to_imr_years(fold, account, event.segment or "", schedule, "opening", "opening")
@@ -87,7 +93,9 @@ def factor_table(_: Fold, __: Book, event: FactorTable) -> None:
     if not event.factors and event.years[0] <= statute.LAST_BUILT_IN_YEAR:
         amends = event.beta_cap is not None or event.experience_adjusted is not None
         if not amends:
-            raise ImpossibleHistory(f"{event.years[0]} has none carried forward to confirm", "factors")
+            raise ImpossibleHistory(
+                f"{event.years[0]} has none carried forward to confirm", "factors"
+            )
     unknown = [
         Problem(field=f"factors.{index}.category", cause=f"{row.category!r} is not an AVR category")
         for index, row in enumerate(event.factors)

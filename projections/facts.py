@@ -59,7 +59,9 @@ class Facts:
         openings = [*self.of(MsvrOpening), *self.of(OpeningBalances)]
         self.opening = min((event.date for event in openings), default=None)
         self.opening_day = day_number(self.opening) if self.opening else 0
-        self.accounts = {event.account: event for event in reversed(self.of(Account))}
+        # The declaration recorded first stands, so a later one cannot change any posting.
+        newest_first = sorted(self.events, key=lambda pair: -pair[0])
+        self.accounts = {e.account: e for _, e in newest_first if isinstance(e, Account)}
         self.accounts[GENERAL] = _GENERAL
         self.treaties = [
             Treaty(day_number(event.date), position, event, self._treaty_rule(event))
@@ -105,7 +107,10 @@ class Facts:
             if treaty.day // 10_000 < day // 10_000:
                 break
             terms = treaty.terms
-            if treaty[:2] < (day, position) and (terms.account, terms.segment) == (account, segment):
+            if treaty[:2] < (day, position) and (terms.account, terms.segment) == (
+                account,
+                segment,
+            ):
                 return str(treaty.position)
         return ""
 
@@ -152,7 +157,9 @@ class Facts:
         ):
             years = [year for year in range(first, through_year + 1) if year not in confirmed]
             if years:
-                span = ", ".join(map(str, years)) if len(years) < 5 else f"{years[0]} to {years[-1]}"
+                span = (
+                    ", ".join(map(str, years)) if len(years) < 5 else f"{years[0]} to {years[-1]}"
+                )
                 warnings.append(
                     f"{span}: {what} carried forward from an earlier year. "
                     f"Confirm or replace with a {event} event."
@@ -161,4 +168,8 @@ class Facts:
 
 
 def _before_the_reserves(year: int) -> str:
-    return f"the AVR and IMR began in 1992, so {year} has no rules" if year < statute.FIRST_YEAR else ""
+    return (
+        f"the AVR and IMR began in 1992, so {year} has no rules"
+        if year < statute.FIRST_YEAR
+        else ""
+    )

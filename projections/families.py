@@ -37,6 +37,9 @@ class Families:
     def of(self, stream: str) -> tuple[str, ...]:
         return self._members.get(stream) or (stream,)
 
+    def streams(self) -> Iterable[str]:
+        return self._members.keys()
+
     def one_of_each(self, streams: Iterable[str]) -> list[str]:
         """A stream from each family that these streams belong to."""
         wanted = set(streams)

@@ -24,7 +24,8 @@ def tax_on(fold: Fold, gain: int, stated: Decimal | None, on: date) -> int:
     rate = fold.facts.elected("tax_rate", on)
     if rate is None:
         raise MissingData(
-            f"no tax rate is elected on {on}; send an election with tax_rate, or give the tax", "tax"
+            f"no tax rate is elected on {on}; send an election with tax_rate, or give the tax",
+            "tax",
         )
     return times(gain, rate)
 

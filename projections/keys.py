@@ -38,7 +38,12 @@ class Key(NamedTuple):
 
 @functools.lru_cache(maxsize=100_000)
 def key(
-    measure: str, account: str, segment: str = "", item: str = "", detail: str = "", treaty: str = ""
+    measure: str,
+    account: str,
+    segment: str = "",
+    item: str = "",
+    detail: str = "",
+    treaty: str = "",
 ) -> str:
     """The stored form of a key. Names hold no tab."""
     return sys.intern("\t".join((measure, account, segment, item, detail, treaty)))

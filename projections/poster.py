@@ -5,6 +5,7 @@ or failing that its stream, is folded with and without it, and the difference is
 """
 
 from collections.abc import Collection, Iterable, Iterator
+from datetime import date
 from typing import Protocol
 
 from ledger.events.base import COMPANY, EXCHANGES, SECURITY, STANDALONE, Event, Void
@@ -22,7 +23,7 @@ from ledger.postings import PostingRow, day_number
 from projections.facts import Facts, Logged, Treaty, in_effect
 from projections.families import Families
 from projections.fold import Fold
-from projections.holdings.cession import value_ceded_lots
+from projections.holdings.cession import ambiguous_values, value_ceded_lots
 from projections.holdings.lot import Book, Fault
 from projections.reach import Reach, reach_of
 from projections.replay import run
@@ -40,7 +41,10 @@ class History(Protocol):
     def lot(self, stream: str, lot: str, through: int) -> list[Logged]:
         """One lot's events, and those about its whole stream."""
 
-    def streams(self, reach: Reach, through: int) -> list[str]: ...
+    def streams(self, first: date, last: date, prefix: str, through: int) -> list[str]: ...
+
+    def namesakes(self, lots: Collection[str]) -> list[str]:
+        """The streams that use one of these lot names, where another stream does too."""
 
 
 def difference(before: list[PostingRow], after: list[PostingRow]) -> Iterator[PostingRow]:
@@ -76,6 +80,7 @@ class Poster:
         self.families = Families(history.stream(EXCHANGES, position))
         self.faulty: set[str] = set()
         self.blamed: dict[tuple[int, str, str], Logged] = {}  # what made a stored event a fault
+        self._cessions_changed = False
         self._complete = position == 0  # whether a stream with no cached book is new
 
     def take(self) -> list[PostingRow]:
@@ -92,7 +97,7 @@ class Poster:
                 return self._post_fact(position, event)
             if stream == EXCHANGES:
                 return self._post_exchange(position, event)
-            book = self._load(stream, position - 1, type(event) is Void)
+            book = self._load(stream, position - 1)
 
         on = event.date
         day = on.year * 10_000 + on.month * 100 + on.day
@@ -104,14 +109,17 @@ class Poster:
             fold.apply(position, day, event, book, lot)
             if book.faults:
                 self.faulty.add(stream)
-        elif not (lot and self._refold_lot(position, event, stream, lot, book)):
+            return None
+        if not (lot and self._refold_lot(position, event, stream, lot, book)):
             self._refold(stream, (position, event), fold.facts)
+        if day < fold.facts.last_cession_day and not isinstance(event, _KEEP_QUANTITY):
+            self._cessions_changed |= any(lot in t.terms.market_values for t in fold.facts.cessions)
         return None
 
-    def _load(self, stream: str, through: int, exists: bool) -> Book:
+    def _load(self, stream: str, through: int) -> Book:
         if stream.startswith(STANDALONE):
             book = self.fold.books[stream] = Book()
-        elif self._complete and not exists:
+        elif self._complete:
             book = self.fold.book(stream)
         else:
             events = self.families.events(self.history, stream, through)
@@ -180,7 +188,9 @@ class Poster:
         book.last_days[lot] = now.last_days.get(lot, 0)
         book.last_day = max(book.last_day, now.last_day)
         if book.faults or now.faults:
-            book.faults = {name: f for name, f in book.faults.items() if name[1] != lot} | now.faults
+            book.faults = {
+                name: f for name, f in book.faults.items() if name[1] != lot
+            } | now.faults
             self.faulty.add(stream)
         return True
 
@@ -194,16 +204,25 @@ class Poster:
         events = self.history.stream(COMPANY, position)
         old, new = self.fold.facts, Facts(events)
         self.fold.facts = new
-        reach = reach_of(_changed(events, event), isinstance(event, Void))
-        streams = {COMPANY, *self.faulty, *(self.history.streams(reach, position) if reach else ())}
+        reach = reach_of(_changed(events, event), isinstance(event, Void), new.opening)
+        streams = {
+            COMPANY,
+            *self.faulty,
+            *(self.history.streams(*reach, position) if reach else ()),
+        }
         was, now = ({t.position: t for t in facts.cessions} for facts in (old, new))
         moved = [treaty for at, treaty in (was | now).items() if was.get(at) != now.get(at)]
         if moved:
-            streams.update(self.history.streams(Reach(min(t.terms.date for t in moved)), position))
+            streams.update(self.history.streams(*Reach(min(t.terms.date for t in moved)), position))
         # A cession values its lots with the tax rate and method of its date, however old they are.
-        if reach and not reach.prefix and any(reach.first <= t.terms.date <= reach.last for t in now.values()):
+        if (
+            reach
+            and not reach.prefix
+            and any(reach.first <= t.terms.date <= reach.last for t in now.values())
+        ):
             moved += now.values()
         if moved:
+            self._cessions_changed = True
             arriving = moved[0] if len(moved) == 1 and moved[0].position == position else None
             self._revalue(streams, arriving, position)
         for stream in self.families.one_of_each(streams):
@@ -211,7 +230,7 @@ class Poster:
 
     def _revalue(self, streams: set[str], arriving: Treaty | None, position: int) -> None:
         """Values the cached books for a new cession, and marks the others for a refold."""
-        for stream in self.history.streams(Reach(prefix=SECURITY), position):
+        for stream in self.history.streams(*Reach(prefix=SECURITY), position):
             book = self.fold.books.get(stream)
             related = len(self.families.of(stream)) > 1
             if arriving is None or book is None or related or book.last_day > arriving.day:
@@ -222,7 +241,7 @@ class Poster:
                 if book.faults:
                     self.faulty.add(stream)
 
-    def faults(self) -> list[tuple[Fault, Logged | None]]:
+    def faults(self, position: int) -> list[tuple[Fault, Logged | None]]:
         """Each event that is impossible now, with the later arrival that made it so, if any."""
         self.faulty = {stream for stream in self.faulty if self.fold.books[stream].faults}
         found = [
@@ -230,7 +249,21 @@ class Poster:
             for stream in self.faulty
             for (position, lot), fault in self.fold.books[stream].faults.items()
         ]
+        if self._cessions_changed:
+            self._cessions_changed = False
+            found += ((fault, None) for fault in self._ambiguous_values(position))
         return sorted(found, key=lambda pair: (pair[0].position, str(pair[0].error)))
+
+    def _ambiguous_values(self, position: int) -> Iterator[Fault]:
+        """Market values whose lot name fits two securities' lots, which no one book can see."""
+        for treaty in self.fold.facts.cessions:
+            streams = self.history.namesakes(treaty.terms.market_values.keys())
+            books = []
+            for stream in self.families.one_of_each(streams):
+                events = in_effect(self.families.events(self.history, stream, position))
+                earlier = (p for p in events if (day_number(p[1].date), p[0]) < treaty[:2])
+                books += run(Fold(self.fold.facts), earlier).books.values()
+            yield from ambiguous_values(books, treaty)
 
     def forget(self, streams: Iterable[str]) -> None:
         """Drops books that no longer match the log."""

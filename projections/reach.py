@@ -22,7 +22,7 @@ class Reach(NamedTuple):
     prefix: str = ""
 
 
-def reach_of(fact: Event, voided: bool) -> Reach | None:
+def reach_of(fact: Event, voided: bool, opening: date | None) -> Reach | None:
     """Leaves out streams that hold a fault, and what cessions reach: those are always refolded."""
     match fact:
         case Election() if fact.imr_method:
@@ -30,12 +30,11 @@ def reach_of(fact: Event, voided: bool) -> Reach | None:
         case Election() if fact.tax_rate is not None:
             return Reach(fact.date)
         case OpeningBalances() | MsvrOpening():
-            return Reach(last=fact.date)
+            return Reach(last=max(fact.date, opening or fact.date))
         case FactorTable():
             return Reach(date(fact.years[0], 1, 1), prefix="" if voided else "exposures/")
         case ReferenceRate() if voided:
             return Reach(date(fact.year or fact.date.year, 1, 1))
         case Account():
-            # An earlier-dated declaration could displace the standing one, but is then refused.
             return Reach() if voided else None
     return None

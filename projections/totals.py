@@ -26,7 +26,9 @@ def avr_gain(fold: Fold, _: Book, event: AvrGain) -> None:
 @folds(ImrGain)
 def imr_gain(fold: Fold, _: Book, event: ImrGain) -> None:
     account, years = gains.imr_account(fold, event.account), event.years_to_maturity
-    gains.to_imr_band(fold, account, event.segment or "", years, "other", cents(event.amount), "total")
+    gains.to_imr_band(
+        fold, account, event.segment or "", years, "other", cents(event.amount), "total"
+    )
 
 
 @folds(ImrLiabilityAdjustment)

@@ -27,6 +27,8 @@ class Event(Struct, frozen=True, kw_only=True, omit_defaults=True, gc=False, tag
 
     # Whether only the service may write it, because it holds figures that the service computed.
     service_only: ClassVar[bool] = False
+    # Whether senders may not void it.
+    permanent: ClassVar[bool] = False
 
     def place(self) -> tuple[str, str]:
         """The event's stream, and its lot there. An empty lot means the whole stream."""

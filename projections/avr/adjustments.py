@@ -23,7 +23,9 @@ def _observed(event: PortfolioBeta) -> tuple[Fraction, Fraction]:
     """A quarter end's (beta, market value)."""
     if event.stocks:
         value = sum((Fraction(stock.market_value) for stock in event.stocks), Fraction())
-        weighted = sum(Fraction(stock.beta) * Fraction(stock.market_value) for stock in event.stocks)
+        weighted = sum(
+            Fraction(stock.beta) * Fraction(stock.market_value) for stock in event.stocks
+        )
         return (weighted / value if value else Fraction()), value
     if event.beta is None:
         beta = regression_beta(event.portfolio_returns, event.index_returns)

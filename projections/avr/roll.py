@@ -32,7 +32,9 @@ def first_year(sums: Sums, facts: Facts) -> int:
     if facts.opening is None:
         return min(sums.years, default=sums.as_of.year)
     if sums.as_of < facts.opening:
-        raise MissingData(f"the reserves open on {facts.opening}; ask for that date or later", "as_of")
+        raise MissingData(
+            f"the reserves open on {facts.opening}; ask for that date or later", "as_of"
+        )
     return facts.opening.year + 1
 
 

@@ -73,7 +73,9 @@ class YearFactors:
             if not safe_harbor:
                 return printed
         if table.beta_bounds is None:
-            raise MissingData(f"a beta needs beta_floor and beta_cap in the factor_table for {year}")
+            raise MissingData(
+                f"a beta needs beta_floor and beta_cap in the factor_table for {year}"
+            )
         floor, cap = table.beta_bounds
         if safe_harbor or beta is None:
             return Factors(printed.basic, cap, cap)

@@ -1,6 +1,9 @@
 """Step 2 of a cession: the IMR that selling the segment's lots would add (Blue Book §XXVII)."""
 
-from ledger.errors import LedgerError, MissingData
+from collections import Counter
+from collections.abc import Iterable, Iterator
+
+from ledger.errors import ImpossibleHistory, LedgerError, MissingData
 from projections.facts import Treaty
 from projections.fold import Fold
 from projections.gains import tax_on
@@ -45,3 +48,13 @@ def value_ceded_lots(fold: Fold, book: Book, treaty: Treaty) -> None:
             del fold.postings[mark:]
             fault = Fault(treaty.position, treaty.terms, error.with_traceback(None))
             book.faults[treaty.position, lot.terms.lot] = fault
+
+
+def ambiguous_values(books: Iterable[Book], treaty: Treaty) -> Iterator[Fault]:
+    values = treaty.terms.market_values
+    lots = (lot.terms for book in books for lot in ceded_lots(book, treaty))
+    uses = Counter(terms.lot for terms in lots if f"{terms.security}/{terms.lot}" not in values)
+    for name, count in uses.items():
+        if count > 1 and name in values:
+            cause = f"{count} securities have a lot {name!r}; name each as security/lot"
+            yield Fault(treaty.position, treaty.terms, ImpossibleHistory(cause, "market_values"))

@@ -115,7 +115,9 @@ def impairment(fold: Fold, book: Book, event: Impairment) -> None:
 def _mortgage(book: Book, event: Foreclosure | MortgageStatus) -> Lot:
     lot = book.held(event.security, event.lot, event.date)
     if lot.terms.asset_class != "mortgage":
-        raise ImpossibleHistory(f"lot {event.lot!r} is {lot.terms.asset_class}, not a mortgage", "lot")
+        raise ImpossibleHistory(
+            f"lot {event.lot!r} is {lot.terms.asset_class}, not a mortgage", "lot"
+        )
     return lot
 
 

@@ -46,7 +46,9 @@ def release_hedge(fold: Fold, lot: Lot, sold: Proceeds, reserve: str, rule: str)
     terms = lot.terms
     deferred = key("deferred", terms.account, terms.segment or "")
     fold.post(deferred, -lot.hedge, "specific_hedge", terms.security, terms.lot)
-    book_gain(fold, lot, sold._replace(source="other"), lot.hedge, (reserve, f"specific_hedge+{rule}"))
+    book_gain(
+        fold, lot, sold._replace(source="other"), lot.hedge, (reserve, f"specific_hedge+{rule}")
+    )
 
 
 def _dispose(fold: Fold, book: Book, lot: Lot, event: Disposal) -> None:

@@ -26,7 +26,11 @@ def _mortgage_trouble(lot: Lot, on: date) -> str | None:
     if lot.status not in ("good", "restructured"):
         return "mortgage_troubled"
     since = lot.restructured
-    if since and on.timetuple()[:3] <= (since.year + statute.RESTRUCTURING_YEARS, since.month, since.day):
+    if since and on.timetuple()[:3] <= (
+        since.year + statute.RESTRUCTURING_YEARS,
+        since.month,
+        since.day,
+    ):
         return "mortgage_restructured"
     return None
 

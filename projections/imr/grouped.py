@@ -42,7 +42,9 @@ def unamortized_per_mille(rate: Decimal, band: str) -> tuple[int, ...]:
         return tuple(int((1000 * part / whole).to_integral_value(ROUND_HALF_UP)) for part in left)
 
 
-def grouped_schedule(gain_cents: int, year_of_sale: int, band: str, rate: Decimal) -> dict[int, int]:
+def grouped_schedule(
+    gain_cents: int, year_of_sale: int, band: str, rate: Decimal
+) -> dict[int, int]:
     """The gain by release year. The years add up to it exactly."""
     sign, held = (1, gain_cents) if gain_cents >= 0 else (-1, -gain_cents)
     size = held

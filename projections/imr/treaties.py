@@ -25,6 +25,8 @@ def treaty_rule(terms: Reinsurance, threshold: Decimal) -> str:
         if terms.treaty:
             return "treaty_alien"
         return "treaty_assumed" if terms.schedule else "treaty_never_held"
-    if (terms.liabilities or 0) <= EXACT.multiply(threshold, terms.general_account_liabilities or 0):
+    if (terms.liabilities or 0) <= EXACT.multiply(
+        threshold, terms.general_account_liabilities or 0
+    ):
         return "treaty_below_threshold"
     return "treaty_book_value" if terms.at_book_value else "treaty_ceded"

@@ -73,7 +73,9 @@ REASONS: dict[str, Reason] = {
     "mva_material": _book("A material market value adjustment.", "XXIV"),
     "mva_immaterial": _book("A market value adjustment below the materiality bound.", "XXIV"),
     "voluntary": _book("A voluntary contribution.", "XLVI"),
-    "treaty_as_if_sold": _book("Step 2: the gain if the lot were sold at its market value.", "XXVII"),
+    "treaty_as_if_sold": _book(
+        "Step 2: the gain if the lot were sold at its market value.", "XXVII"
+    ),
     "treaty_ceded": _book("The block takes its share of the IMR with it.", "XXVII"),
     "treaty_book_value": _book("Assets moved at book value, so only step 1 applies.", "XXVII"),
     "treaty_assumed": _book("Sets up the IMR that the other party released.", "XXVII"),

@@ -44,7 +44,9 @@ def _lines(form: dict[str, Any]) -> Iterator[Line]:
         numbers = [line["line"] for line in form[component]]
         for line in form[component]:
             first, dash, last = line.get("total", "").partition("-")
-            totals = numbers[numbers.index(first) : numbers.index(last) + 1] if dash else first.split()
+            totals = (
+                numbers[numbers.index(first) : numbers.index(last) + 1] if dash else first.split()
+            )
             holds = tuple(line.get("holds", ()))
             yield Line(component, line["line"], line["label"], holds, tuple(totals))
 
@@ -91,7 +93,9 @@ def built_in(year: int) -> Table | None:
             bounds = table.get("experience_bounds")
             return Table(
                 source=table["source"],
-                factors={key: Factors(*map(Fraction, row)) for key, row in table["factors"].items()},
+                factors={
+                    key: Factors(*map(Fraction, row)) for key, row in table["factors"].items()
+                },
                 beta_bounds=(table["beta_bounds"][0], table["beta_bounds"][1]),
                 safe_harbor_without_beta=table["safe_harbor_without_beta"],
                 experience_bounds=bounds and (Fraction(bounds[0]), Fraction(bounds[1])),

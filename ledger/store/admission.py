@@ -1,0 +1,88 @@
+"""Decides which of a batch's events are new: idempotency keys, and the targets of voids."""
+
+from collections.abc import Sequence
+
+from ledger import limits
+from ledger.errors import IdConflict, ImpossibleHistory, LedgerError, LimitExceeded, Problem
+from ledger.events.base import Event, Void, type_name
+from ledger.events.catalog import encode, first_difference
+from ledger.store.log import Log, Pending
+
+
+class Admission:
+    """Sorts one batch, a chunk at a time. Each chunk must be stored before the next is sorted."""
+
+    def __init__(self, log: Log, *, trusted: bool) -> None:
+        self._log = log
+        self._trusted = trusted
+        self._voided: dict[str, str] = {}
+        self.duplicates = 0
+        self.duplicate_ids: list[str] = []
+        self.refusals: list[LedgerError] = []
+
+    def _refuse(
+        self, error: type[LedgerError], row: int, event: Event, field: str, cause: str
+    ) -> None:
+        if len(self.refusals) < limits.PROBLEMS_LISTED:
+            self.refusals.append(
+                error([Problem(row=row, event_id=event.id, field=field, cause=cause)])
+            )
+
+    def sort(
+        self, chunk: Sequence[tuple[int, Event]], position: int
+    ) -> tuple[list[int], list[Pending]]:
+        """The rows and events that are new, to be stored after a position."""
+        ids = [event.id for _, event in chunk]
+        ids += [event.target for _, event in chunk if type(event) is Void]
+        known = {name: stored for name, (_, stored) in self._log.by_id(ids).items()}
+        rows, new = [], []
+        self._voided.clear()
+        for row, event in chunk:
+            if event.id in known:
+                self._repeat(row, event, known[event.id].event)
+                continue
+            place = (
+                self._void_place(row, event, known, position)
+                if type(event) is Void
+                else event.place()
+            )
+            body = encode(event)
+            if len(body) > limits.EVENT_BYTES:
+                cause = f"the event takes {len(body)} bytes, and the limit is {limits.EVENT_BYTES}"
+                self._refuse(LimitExceeded, row, event, "", cause)
+            elif place:
+                pending = known[event.id] = Pending(event, body, *place)
+                rows.append(row)
+                new.append(pending)
+        return rows, new
+
+    def _repeat(self, row: int, event: Event, stored: Event) -> None:
+        if difference := first_difference(stored, event):
+            field, was, now = difference
+            cause = f"this id was used with {str(was)[:80]}, not {str(now)[:80]}; use a new id"
+            self._refuse(IdConflict, row, event, field, cause)
+            return
+        self.duplicates += 1
+        if self.duplicates <= limits.BATCH_EVENTS:
+            self.duplicate_ids.append(event.id)
+
+    def _void_place(
+        self, row: int, void: Void, known: dict[str, Pending], position: int
+    ) -> tuple[str, str] | None:
+        """A void is kept in its target's stream."""
+        target = known.get(void.target)
+        if target is None:
+            cause = f"there is no event {void.target!r} before this one"
+        elif type(target.event) is Void:
+            cause = "a void cannot be voided; send its target again under a new id"
+        elif target.event.permanent and not self._trusted:
+            cause = f"a {type_name(target.event)} event cannot be voided"
+        else:
+            for _, other in self._log.lot(target.stream, target.lot, position):
+                if type(other) is Void:
+                    self._voided[other.target] = other.id
+            if self._voided.setdefault(void.target, void.id) == void.id:
+                return target.stream, target.lot
+            cause = f"{void.target!r} was already voided by {self._voided[void.target]!r}"
+        self._refuse(ImpossibleHistory, row, void, "target", cause)
+        return None

@@ -1,0 +1,275 @@
+"""Connections, transactions and the schema version, for SQLite and PostgreSQL."""
+
+import contextlib
+import itertools
+import json
+import re
+import sqlite3
+import time
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import sqlalchemy as sa
+
+from ledger.errors import DamagedLedger, InvalidInput, NotFound, StorageUnavailable
+
+MIGRATIONS = Path(__file__).parent / "migrations"
+SCHEMA_VERSION = max(path.name[1:5] for path in (MIGRATIONS / "versions").glob("r[0-9]*.py"))
+
+# A writer waits out another's bulk import rather than fail with "database is locked".
+_BUSY_SECONDS = 3600
+_SQLITE_SETTINGS = (
+    "PRAGMA synchronous = FULL",  # a commit is on disk before it is acknowledged
+    "PRAGMA wal_autocheckpoint = 16000",  # pages; index pages rewritten meanwhile are copied once
+    "PRAGMA journal_size_limit = 134217728",
+)
+_READER_CACHE_KIB, _WRITER_CACHE_KIB = 4_000, 48_000
+_LOCK_SPACE = 0x53544C47  # keeps our advisory locks apart from other programs'
+_SQLITE_ROWS_AT_ONCE = 80  # stays under the 999 parameters of the oldest SQLite in use
+
+
+class Session:
+    """One transaction. Statements mark their parameters with `?`."""
+
+    def __init__(self, connection: Any, sqlite: bool) -> None:
+        self.connection = connection
+        self.sqlite = sqlite
+
+    def execute(self, statement: str, *parameters: object) -> Any:
+        if self.sqlite:
+            return self.connection.execute(statement, parameters)
+        return self.connection.execute(statement.replace("?", "%s"), parameters, binary=True)
+
+    def rows(self, statement: str, *parameters: object) -> list[Any]:
+        found: list[Any] = self.execute(statement, *parameters).fetchall()
+        return found
+
+    def row(self, statement: str, *parameters: object) -> Any:
+        return next(iter(self.rows(statement, *parameters)), None)
+
+    def among(self, values: Collection[str] | Collection[int]) -> tuple[str, object]:
+        """A test to follow a column's name, and its one parameter."""
+        if self.sqlite:
+            return "IN (SELECT value FROM json_each(?))", json.dumps(list(values))
+        return "= ANY(?)", list(values)
+
+    def insert(self, table: str, rows: Sequence[Sequence[object]]) -> None:
+        """Inserts whole rows, with their columns in the table's order."""
+        if not rows:
+            return
+        marks = f"({','.join('?' * len(rows[0]))})"
+        if self.sqlite:
+            whole = len(rows) - len(rows) % _SQLITE_ROWS_AT_ONCE
+            if whole:
+                self.connection.executemany(
+                    f"INSERT INTO {table} VALUES {','.join([marks] * _SQLITE_ROWS_AT_ONCE)}",
+                    (
+                        [*itertools.chain.from_iterable(rows[at : at + _SQLITE_ROWS_AT_ONCE])]
+                        for at in range(0, whole, _SQLITE_ROWS_AT_ONCE)
+                    ),
+                )
+            self.connection.executemany(f"INSERT INTO {table} VALUES {marks}", rows[whole:])
+        elif len(rows) == 1:
+            self.execute(f"INSERT INTO {table} VALUES {marks}", *rows[0])
+        else:
+            with self.connection.cursor().copy(f"COPY {table} FROM STDIN") as copy:
+                for row in rows:
+                    copy.write_row(row)
+
+
+def _url(location: str) -> sa.URL:
+    if not re.match(r"[a-z0-9+]+://", location):
+        return sa.URL.create("sqlite", database=location)
+    try:
+        url = sa.make_url(location)
+    except (sa.exc.ArgumentError, ValueError):
+        raise InvalidInput("is not a database URL", "db") from None
+    if url.get_backend_name() in ("postgres", "postgresql"):
+        return url.set(drivername="postgresql+psycopg")
+    if url.get_backend_name() != "sqlite":
+        raise InvalidInput("must be a SQLite file or a postgresql:// URL", "db")
+    return url
+
+
+def _sqlite_engine(path: str, cache_kib: int) -> sa.Engine:
+    def connect() -> sqlite3.Connection:
+        connection = sqlite3.connect(
+            path, timeout=_BUSY_SECONDS, isolation_level=None, check_same_thread=False
+        )
+        for setting in (*_SQLITE_SETTINGS, f"PRAGMA cache_size = -{cache_kib}"):
+            connection.execute(setting)
+        return connection
+
+    return sa.create_engine(
+        "sqlite://", creator=connect, poolclass=sa.QueuePool, max_overflow=-1, pool_use_lifo=True
+    )
+
+
+def _postgresql_engine(url: sa.URL) -> sa.Engine:
+    try:
+        engine = sa.create_engine(
+            url,
+            isolation_level="AUTOCOMMIT",  # transactions are begun by name, below
+            connect_args={} if "connect_timeout" in url.query else {"connect_timeout": 10},
+            max_overflow=-1,
+            pool_use_lifo=True,
+            use_native_hstore=False,
+        )
+    except ImportError:
+        raise InvalidInput('PostgreSQL needs the extra "statledger[postgres]"', "db") from None
+
+    @sa.event.listens_for(engine, "connect")
+    def configure(connection: Any, _: object) -> None:
+        # Every statement has one right plan, on an index. Statistics that lag behind a bulk load
+        # would otherwise choose a scan of the table.
+        connection.execute("SET enable_seqscan = off; SET enable_bitmapscan = off; SET jit = off")
+        if connection.execute("SHOW synchronous_commit").fetchone()[0] in ("off", b"off"):
+            connection.execute("SET synchronous_commit = on")
+
+    return engine
+
+
+class Database:
+    def __init__(self, location: str, *, create: bool = False) -> None:
+        """Opens a SQLite file or a PostgreSQL URL, and brings its schema up to date."""
+        self.url = _url(location)
+        self.sqlite = self.url.get_backend_name() == "sqlite"
+        self.name = self.url.set(query={}).render_as_string(hide_password=True)
+        if self.sqlite:
+            self.name = self.url.database or ""
+            if self.name in ("", ":memory:"):
+                raise InvalidInput("must name a file", "db")
+            if not create and not Path(self.name).exists():
+                raise NotFound(
+                    f"there is no ledger at {self.name}; import or serve creates one", "db"
+                )
+            self._readers = _sqlite_engine(self.name, _READER_CACHE_KIB)
+            self.engine = _sqlite_engine(self.name, _WRITER_CACHE_KIB)
+        else:
+            self._readers = self.engine = _postgresql_engine(self.url)
+        try:
+            if self._schema_version() != SCHEMA_VERSION:
+                self._migrate(create)
+        except BaseException:
+            self.close()
+            raise
+
+    def close(self) -> None:
+        self._readers.dispose()
+        self.engine.dispose()
+
+    @contextlib.contextmanager
+    def _translated(self) -> Iterator[None]:
+        driver = self.engine.dialect.loaded_dbapi
+        try:
+            yield
+        except (driver.Error, sa.exc.DBAPIError) as raised:
+            error = getattr(raised, "orig", raised)
+            cause = " ".join(str(error).split())
+            gone = isinstance(error, driver.OperationalError | driver.InterfaceError)
+            if gone and not cause.startswith("no such"):
+                raise StorageUnavailable(
+                    f"cannot use the database {self.name}: {cause}"
+                ) from raised
+            raise DamagedLedger(f"{self.name} is not a sound ledger: {cause}") from raised
+
+    @contextlib.contextmanager
+    def _transaction(self, engine: sa.Engine, begin: str) -> Iterator[Session]:
+        with self._translated():
+            pooled = engine.raw_connection()
+            try:
+                try:
+                    pooled.cursor().execute(begin)
+                except engine.dialect.loaded_dbapi.OperationalError:
+                    if self.sqlite:
+                        raise
+                    # The server has restarted, so every pooled connection is dead.
+                    pooled.invalidate()
+                    engine.dispose()
+                    pooled = engine.raw_connection()
+                    pooled.cursor().execute(begin)
+                session = Session(pooled.driver_connection, self.sqlite)
+                yield session
+                session.connection.commit()
+            except BaseException:
+                try:
+                    if pooled.is_valid:
+                        pooled.rollback()
+                except engine.dialect.loaded_dbapi.Error:
+                    pooled.invalidate()
+                raise
+            finally:
+                pooled.close()
+
+    def reading(self) -> contextlib.AbstractContextManager[Session]:
+        """A consistent snapshot, which never waits for a writer."""
+        begin = "BEGIN" if self.sqlite else "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY"
+        return self._transaction(self._readers, begin)
+
+    @contextlib.contextmanager
+    def writing(self, lock: str) -> Iterator[Session]:
+        """A transaction that holds a named lock, such as a company's, until it ends.
+
+        Positions are given under the lock, so they commit in order. With a sequence instead, 8
+        could commit before 7, and a subscriber that had seen 8 would miss 7 for good.
+        """
+        begin = "BEGIN IMMEDIATE" if self.sqlite else "BEGIN ISOLATION LEVEL READ COMMITTED"
+        with self._transaction(self.engine, begin) as session:
+            if not self.sqlite:
+                session.execute(
+                    "SELECT pg_advisory_xact_lock(hashtextextended(?, ?))", lock, _LOCK_SPACE
+                )
+            yield session
+
+    def _tables(self, session: Session) -> Iterable[str]:
+        listing = (
+            "SELECT name FROM sqlite_master WHERE type = 'table'"
+            if self.sqlite
+            else "SELECT tablename::text FROM pg_tables WHERE schemaname = current_schema()"
+        )
+        return [name for (name,) in session.rows(listing)]
+
+    def _schema_version(self) -> str | None:
+        with self.reading() as session:
+            tables = self._tables(session)
+            found = "alembic_version" in tables and session.row("SELECT * FROM alembic_version")
+        if found and "posting_blocks" in tables and found[0] > SCHEMA_VERSION:
+            raise DamagedLedger(
+                f"{self.name} has schema {found[0]}, from a newer release than this one, "
+                f"which knows {SCHEMA_VERSION}; upgrade statledger"
+            )
+        if tables and (self.sqlite or found) and not (found and "events" in tables):
+            raise DamagedLedger(f"{self.name} holds other tables, and is not a sound ledger")
+        return str(found[0]) if found else None
+
+    def _migrate(self, create: bool) -> None:
+        from alembic import command, config  # slow to import, and rarely needed
+
+        if not create and self._schema_version() is None:
+            raise NotFound(f"{self.name} holds no ledger yet; import or serve creates one", "db")
+        settings = config.Config()
+        settings.set_main_option("script_location", str(MIGRATIONS).replace("%", "%%"))
+        with self._translated(), self.engine.connect() as connection:
+            if self.sqlite:
+                _use_wal(connection)
+                connection.exec_driver_sql("BEGIN IMMEDIATE")
+            else:
+                connection.exec_driver_sql("BEGIN")
+                connection.exec_driver_sql(f"SELECT pg_advisory_xact_lock({_LOCK_SPACE})")
+            settings.attributes["connection"] = connection
+            command.upgrade(settings, "head")
+            connection.exec_driver_sql("COMMIT")
+
+
+def _use_wal(connection: sa.Connection) -> None:
+    """Switching mode ignores the busy timeout, so it is retried while another process does it."""
+    for attempts_left in reversed(range(200)):
+        try:
+            connection.exec_driver_sql("PRAGMA journal_mode = WAL")
+        except sa.exc.OperationalError as error:
+            if "locked" not in str(error) or not attempts_left:
+                raise
+            time.sleep(0.05)
+        else:
+            return

@@ -1,0 +1,231 @@
+"""Postings and their roll-ups: derived from the log, and written in the same transaction.
+
+Postings are kept in blocks, in the order in which they became known. Every few hundred events
+their sums are added to a new version of each day, month and year that they touch. The sums at any
+(date, position) are then the years, months and days before the date, each as of the last roll-up
+before the position, plus the few postings since.
+"""
+
+import zlib
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+import msgspec
+
+from ledger.errors import DamagedLedger
+from ledger.postings import PostingRow
+from ledger.store.log import Log
+
+ROLL_EVENTS = 256
+ROLL_POSTINGS = 1024
+BLOCK_POSTINGS = 4096
+# A batch whose dates are scattered would write a version of thousands of days in each chunk.
+EVENTS_PER_ROLLED_DAY = 16
+MOST_UNROLLED_EVENTS = 20_000
+MARK = 0  # a period with no sums, whose versions are the positions of the roll-ups
+
+Totals = dict[str, int]
+
+_encode = msgspec.json.Encoder().encode
+_decode_postings = msgspec.json.Decoder(list[PostingRow]).decode
+_decode_totals = msgspec.json.Decoder(Totals).decode
+_UNREADABLE = (zlib.error, msgspec.MsgspecError, TypeError, UnicodeError)
+
+
+def _damaged(error: Exception) -> DamagedLedger:
+    return DamagedLedger(f"derived data cannot be read ({error}); run verify, then rebuild")
+
+
+def read_block(block: bytes) -> list[PostingRow]:
+    try:
+        return _decode_postings(zlib.decompress(block))
+    except _UNREADABLE as error:
+        raise _damaged(error) from None
+
+
+def read_totals(stored: bytes) -> Totals:
+    try:
+        return _decode_totals(stored)
+    except _UNREADABLE as error:
+        raise _damaged(error) from None
+
+
+def add_totals(into: Totals, more: Totals) -> None:
+    get = into.get
+    for key, cents in more.items():
+        into[key] = get(key, 0) + cents
+
+
+def add_by_day(days: dict[int, Totals], postings: Iterable[PostingRow]) -> None:
+    for _, day, key, cents, _, _, _, _ in postings:
+        totals = days[day]
+        totals[key] = totals.get(key, 0) + cents
+
+
+def by_period(days: dict[int, Totals]) -> dict[int, Totals]:
+    """Sums by day, with their months (YYYYMM) and years (YYYY) added."""
+    periods = dict(days)
+    finer = days
+    for _ in ("months", "years"):
+        coarser: dict[int, Totals] = {}
+        for period, totals in finer.items():
+            if period // 100 in coarser:
+                add_totals(coarser[period // 100], totals)
+            else:
+                coarser[period // 100] = dict(totals)
+        periods |= coarser
+        finer = coarser
+    return periods
+
+
+class State(NamedTuple):
+    """How far the derived data has got, and which code made it."""
+
+    version: int
+    position: int = 0
+    rolled_position: int = 0
+    unrolled_postings: int = 0
+
+
+class Derived:
+    """Reads one company's derived data."""
+
+    def __init__(self, log: Log) -> None:
+        self.session, self.company_id = log.session, log.company_id
+
+    def state(self) -> State | None:
+        found = self.session.row(
+            "SELECT * FROM derived_state WHERE company_id = ?", self.company_id
+        )
+        return State(*found[1:]) if found else None
+
+    def clear(self) -> None:
+        for table in ("derived_state", "posting_blocks", "periods", "rollups"):
+            self.session.execute(f"DELETE FROM {table} WHERE company_id = ?", self.company_id)
+
+    def postings(
+        self, after: int, through: int, first_day: int = 0, last_day: int = 99_999_999
+    ) -> Iterator[PostingRow]:
+        """The postings that became known in (after, through] and are dated in these days."""
+        cursor = (0, 0)
+        while blocks := self.session.rows(
+            "SELECT first_position, part, postings FROM posting_blocks WHERE company_id = ? "
+            "AND (first_position, part) > (?, ?) AND first_position <= ? AND last_position > ? "
+            "AND last_day >= ? AND first_day <= ? ORDER BY first_position, part LIMIT 50",
+            self.company_id, *cursor, through, after, first_day, last_day,
+        ):  # fmt: skip
+            cursor = blocks[-1][:2]
+            for _, _, block in blocks:
+                for posting in read_block(block):
+                    if after < posting[0] <= through and first_day <= posting[1] <= last_day:
+                        yield posting
+
+    def since_rollup(self, rolled: int, through: int) -> Iterator[list[PostingRow]]:
+        """The blocks after a roll-up. None of them straddles it."""
+        for (block,) in self.session.rows(
+            "SELECT postings FROM posting_blocks WHERE company_id = ? AND first_position > ? "
+            "AND first_position <= ?",
+            self.company_id, rolled, through,
+        ):  # fmt: skip
+            yield read_block(block)
+
+    def versions(self, test: str, rolled: int, *values: object) -> list[tuple[int, Totals]]:
+        """The sums of the periods that pass a test, each as of a roll-up."""
+        rows = self.session.rows(
+            "SELECT period, (SELECT sums FROM rollups r WHERE r.company_id = p.company_id "
+            "AND r.period = p.period AND r.position <= ? ORDER BY r.position DESC LIMIT 1) "
+            f"FROM periods p WHERE company_id = ? AND period {test}",
+            rolled, self.company_id, *values,
+        )  # fmt: skip
+        return [(period, read_totals(sums)) for period, sums in rows if sums is not None]
+
+    def sums(self, day: int, position: int) -> dict[int, Totals]:
+        """The sums of the postings dated by a day and known by a position, for each year."""
+        found = self.session.row(
+            "SELECT position FROM rollups WHERE company_id = ? AND period = ? AND position <= ? "
+            "ORDER BY position DESC LIMIT 1",
+            self.company_id, MARK, position,
+        )  # fmt: skip
+        rolled = found[0] if found else 0
+        year, month = day // 10_000, day // 100
+        if day % 10_000 == 1231:
+            spans = [(1, year)]
+        else:
+            spans = [(1, year - 1), (year * 100, month - 1), (month * 100, day)]
+        years: dict[int, Totals] = defaultdict(dict)
+        for span in spans:
+            for period, totals in self.versions("BETWEEN ? AND ?", rolled, *span):
+                if period <= year:
+                    years[period] = totals
+                else:
+                    add_totals(years[year], totals)
+        if position > rolled:
+            for block in self.since_rollup(rolled, position):
+                for known_at, dated, key, cents, _, _, _, _ in block:
+                    if known_at > position:
+                        break
+                    if dated <= day:
+                        totals = years[dated // 10_000]
+                        totals[key] = totals.get(key, 0) + cents
+        return years
+
+
+class DerivedWriter(Derived):
+    """Extends the derived data, inside the transaction that extends the log."""
+
+    def __init__(self, log: Log, state: State) -> None:
+        super().__init__(log)
+        self.version, self.position, self.rolled, self.unrolled = state
+        self._stored_through = state.position  # postings up to here are not yet in `_days`
+        self._days: dict[int, Totals] = defaultdict(dict)
+
+    def add(self, postings: list[PostingRow], through: int) -> None:
+        """Stores the postings that became known since the last call."""
+        rows = []
+        for part, start in enumerate(range(0, len(postings), BLOCK_POSTINGS)):
+            block = postings[start : start + BLOCK_POSTINGS]
+            days = [posting[1] for posting in block]
+            packed = zlib.compress(_encode(block), 1)
+            rows.append(
+                (self.company_id, block[0][0], part, block[-1][0], min(days), max(days), packed)
+            )
+        self.session.insert("posting_blocks", rows)
+        add_by_day(self._days, postings)
+        self.position = through
+        self.unrolled += len(postings)
+        if through - self.rolled >= min(
+            EVENTS_PER_ROLLED_DAY * len(self._days), MOST_UNROLLED_EVENTS
+        ):
+            self._roll_if_due()
+
+    def finish(self) -> None:
+        self._roll_if_due()
+        self.session.execute(
+            "INSERT INTO derived_state VALUES (?, ?, ?, ?, ?) ON CONFLICT (company_id) DO UPDATE SET "
+            "version = excluded.version, position = excluded.position, "
+            "rolled_position = excluded.rolled_position, "
+            "unrolled_postings = excluded.unrolled_postings",
+            self.company_id, self.version, self.position, self.rolled, self.unrolled,
+        )  # fmt: skip
+
+    def _roll_if_due(self) -> None:
+        if self.position - self.rolled < ROLL_EVENTS and self.unrolled < ROLL_POSTINGS:
+            return
+        if self._stored_through > self.rolled:
+            for block in self.since_rollup(self.rolled, self._stored_through):
+                add_by_day(self._days, block)
+        periods = by_period(self._days)
+        test, values = self.session.among(periods.keys())
+        known = dict(self.versions(test, self.rolled, values))
+        self.session.insert("periods", [(self.company_id, p) for p in periods if p not in known])
+        rows = [(self.company_id, MARK, self.position, b"{}")]
+        for period, totals in periods.items():
+            if period in known:
+                add_totals(known[period], totals)
+            rows.append(
+                (self.company_id, period, self.position, _encode(known.get(period, totals)))
+            )
+        self.session.insert("rollups", rows)
+        self._days.clear()
+        self.rolled, self.unrolled = self.position, 0

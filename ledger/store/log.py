@@ -1,0 +1,228 @@
+"""One company's log, inside one transaction."""
+
+from collections.abc import Collection, Iterator, Sequence
+from datetime import date
+from typing import NamedTuple
+
+import msgspec
+
+from ledger import chain
+from ledger.chain import Entry, Head
+from ledger.errors import DamagedLedger
+from ledger.events.base import Event
+from ledger.events.catalog import FORMAT_VERSION, decode
+from ledger.store.database import Session
+
+_ENTRY = "position, recorded_at, actor, format_version, body, hash"
+PAGE = 1000
+
+
+class Pending(NamedTuple):
+    """An event that is ready to store, with its bytes and its place."""
+
+    event: Event
+    body: bytes
+    stream: str
+    lot: str
+
+
+class Filter(NamedTuple):
+    """Which events to read. Everything given must hold."""
+
+    types: Collection[str] = ()
+    first_date: date | None = None
+    last_date: date | None = None
+    stream: str | None = None
+    lot: str | None = None
+    id: str | None = None
+    actor: str | None = None
+    text: str | None = None  # anywhere in the stored JSON, in any case of ASCII letters
+
+
+def decoded(rows: Sequence[Sequence[object]]) -> list[tuple[int, Event]]:
+    """Rows that begin with a position and a body, as positions and events."""
+    try:
+        return [(row[0], decode(row[1])) for row in rows]  # type: ignore[arg-type,misc]
+    except (msgspec.MsgspecError, TypeError, UnicodeError) as error:
+        raise DamagedLedger(f"a stored event cannot be read ({error}); run verify") from None
+
+
+def companies(session: Session) -> list[str]:
+    return [name for (name,) in session.rows("SELECT name FROM companies ORDER BY name")]
+
+
+class Log:
+    def __init__(self, session: Session, company: str, *, create: bool = False) -> None:
+        self.session = session
+        self.company = company
+        found = session.row("SELECT id FROM companies WHERE name = ?", company)
+        if found is None and create:
+            session.execute("INSERT INTO companies (name) VALUES (?)", company)
+            found = session.row("SELECT id FROM companies WHERE name = ?", company)
+        self.company_id: int = found[0] if found else 0  # 0 reads as an empty log
+
+    def head(self, through: int = 2**62) -> Head:
+        found = self.session.row(
+            "SELECT position, hash, recorded_at FROM events WHERE company_id = ? AND position <= ? "
+            "ORDER BY position DESC LIMIT 1",
+            self.company_id,
+            through,
+        )
+        return Head(*found) if found else Head()
+
+    def position_at(self, recorded_at: int) -> int:
+        """The last position recorded by an instant. Recording times never go back."""
+        low, high = 0, self.head().position
+        while low < high:
+            middle = (low + high + 1) // 2
+            if self.head(middle).recorded_at <= recorded_at:
+                low = middle
+            else:
+                high = middle - 1
+        return low
+
+    def append(self, head: Head, events: Sequence[Pending], recorded_at: int, actor: str) -> Head:
+        position, link, company = head.position, head.hash, self.company_id
+        shared = chain.envelope(self.company, recorded_at, actor, FORMAT_VERSION)
+        rows = []
+        for event, body, stream, lot in events:
+            position += 1
+            link = chain.link(link, position, shared, body)
+            rows.append(
+                (
+                    company, position, event.id, event.__struct_config__.tag, event.date.isoformat(),
+                    stream, lot, recorded_at, actor, FORMAT_VERSION, body, link,
+                )
+            )  # fmt: skip
+        self.session.insert("events", rows)
+        return Head(position, link, recorded_at) if rows else head
+
+    def by_id(self, ids: Collection[str]) -> dict[str, tuple[int, Pending]]:
+        test, values = self.session.among(ids)
+        rows = self.session.rows(
+            f"SELECT position, body, stream, lot FROM events WHERE company_id = ? AND id {test}",
+            self.company_id,
+            values,
+        )
+        return {
+            event.id: (position, Pending(event, *row[1:]))
+            for (position, event), row in zip(decoded(rows), rows, strict=True)
+        }
+
+    def entries(
+        self,
+        after: int,
+        through: int,
+        limit: int,
+        where: Filter | None = None,
+        *,
+        newest: bool = False,
+    ) -> list[Entry]:
+        """Stored events in (after, through], in order of position or `newest` first."""
+        tests, values = self._tests(where) if where else ("", [])
+        # The unary plus keeps SQLite on the index that a filter names.
+        selective = where is not None and (where.stream or where.id) and self.session.sqlite
+        position = "+position" if selective else "position"
+        rows = self.session.rows(
+            f"SELECT {_ENTRY} FROM events WHERE company_id = ? AND {position} > ? AND {position} <= ?"
+            f"{tests} ORDER BY {position} {'DESC' if newest else 'ASC'} LIMIT ?",
+            self.company_id, after, through, *values, limit,
+        )  # fmt: skip
+        return [Entry(*row) for row in rows]
+
+    def _tests(self, where: Filter) -> tuple[str, list[object]]:
+        first, last = (day and day.isoformat() for day in (where.first_date, where.last_date))
+        tests: list[tuple[str, object]] = [
+            ("date >= ?", first),
+            ("date <= ?", last),
+            ("stream = ?", where.stream),
+            ("lot = ?", where.lot),
+            ("id = ?", where.id),
+            ("actor = ?", where.actor),
+        ]
+        if where.types:
+            test, values = self.session.among(where.types)
+            tests.append((f"type {test}", values))
+        if where.text:
+            contains = (
+                "instr(lower(CAST(body AS TEXT)), lower(?)) > 0"
+                if self.session.sqlite
+                else 'strpos(lower(convert_from(body, \'UTF8\') COLLATE "C"), lower(? COLLATE "C")) > 0'
+            )
+            tests.append((contains, msgspec.json.encode(where.text)[1:-1].decode()))
+        given = [pair for pair in tests if pair[1] is not None]
+        return "".join(f" AND {test}" for test, _ in given), [value for _, value in given]
+
+    def pages(self, columns: str, after: int, through: int) -> Iterator[list[tuple[object, ...]]]:
+        """The log in pages of rows. The first column must be the position."""
+        while after < through:
+            last = min(after + PAGE, through)
+            yield self.session.rows(
+                f"SELECT {columns} FROM events WHERE company_id = ? AND position > ? "
+                "AND position <= ? ORDER BY position",
+                self.company_id, after, last,
+            )  # fmt: skip
+            after = last
+
+    def _through(self, test: str, through: int, *values: object) -> list[tuple[int, Event]]:
+        # Adding 0 keeps both planners off the primary key, which would read the whole log.
+        rows = self.session.rows(
+            f"SELECT position, body FROM events WHERE company_id = ? AND {test} AND position + 0 <= ?",
+            self.company_id, *values, through,
+        )  # fmt: skip
+        return decoded(rows)
+
+    def stream(self, stream: str, through: int) -> list[tuple[int, Event]]:
+        """A stream's events with their voids, in no particular order."""
+        return self._through("stream = ?", through, stream)
+
+    def lot(self, stream: str, lot: str, through: int) -> list[tuple[int, Event]]:
+        """One lot's events, and those about its whole stream."""
+        return self._through("stream = ? AND lot IN (?, '')", through, stream, lot)
+
+    def streams(self, first: date, last: date, prefix: str, through: int) -> list[str]:
+        """The streams that start with a prefix and have an event in these dates, sorted."""
+        if prefix:
+            names = "stream >= ? AND stream < ? AND date || '' BETWEEN ? AND ?"
+            values: tuple[str, ...] = (prefix, prefix[:-1] + chr(ord(prefix[-1]) + 1))
+        else:
+            names, values = "date BETWEEN ? AND ?", ()
+        rows = self.session.rows(
+            f"SELECT DISTINCT stream || '' FROM events WHERE company_id = ? AND {names} "
+            "AND position + 0 <= ?",
+            self.company_id, *values, first.isoformat(), last.isoformat(), through,
+        )  # fmt: skip
+        return sorted(stream for (stream,) in rows)
+
+    def stream_names(self, prefix: str, after: str = "") -> Iterator[str]:
+        """The streams that start with a prefix, in order, at any position. Each costs one seek."""
+        name = max(prefix, after)
+        while found := self.session.row(
+            "SELECT stream FROM events WHERE company_id = ? AND stream > ? ORDER BY stream LIMIT 1",
+            self.company_id,
+            name,
+        ):
+            name = found[0]
+            if not name.startswith(prefix):
+                return
+            yield name
+
+    def namesakes(self, lots: Collection[str]) -> list[str]:
+        """The streams that use one of these lot names, where another stream does too."""
+        test, values = self.session.among(lots)
+        users: dict[str, list[str]] = {}
+        for stream, lot in self.session.rows(
+            f"SELECT DISTINCT stream, lot FROM events WHERE company_id = ? AND lot {test}",
+            self.company_id,
+            values,
+        ):
+            users.setdefault(lot, []).append(stream)
+        return [stream for streams in users.values() if len(streams) > 1 for stream in streams]
+
+    def streams_since(self, position: int) -> set[str]:
+        rows = self.session.rows(
+            "SELECT stream FROM events WHERE company_id = ? AND position > ?",
+            self.company_id,
+            position,
+        )
+        return {stream for (stream,) in rows}

@@ -1,0 +1,1 @@
+"""Schema migrations. A revision is named by its four-digit number."""

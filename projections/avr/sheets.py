@@ -1,0 +1,66 @@
+"""Lays a year's worksheet rows out on that year's form."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+from projections.avr.page import SISTERS
+from projections.avr.roll import AvrYear
+from projections.avr.worksheet import Row, YearFactors
+from projections.facts import Facts
+from projections.rules.tables import Factors, form_of, prefixes
+
+
+class SheetLine(NamedTuple):
+    component: str
+    number: str
+    label: str
+    amounts: tuple[int, ...]  # book value, encumbrances, basic, objective and maximum, in cents
+    categories: list[str]
+    factors: Factors | None = None
+    is_total: bool = False
+
+
+def _added(amounts: Iterable[tuple[int, ...]]) -> tuple[int, ...]:
+    return tuple(map(sum, zip((0,) * 5, *amounts, strict=True)))
+
+
+def _amounts(row: Row) -> tuple[int, ...]:
+    return row.book_value, row.encumbrances, row.basic, row.objective, row.maximum
+
+
+def _off_the_form(row: Row, year: int, facts: Facts) -> SheetLine:
+    component = "default" if row.sub_component in SISTERS["default"] else "equity"
+    if not row.category:
+        return SheetLine(
+            component, "", f"Computed by the sender: {row.sub_component}", _amounts(row), []
+        )
+    numbers = facts.table(year).lines
+    number = next((numbers[start] for start in prefixes(row.category) if start in numbers), "")
+    return SheetLine(component, number, row.category, _amounts(row), [row.category], row.factors)
+
+
+def sheet_lines(year: AvrYear, facts: Facts) -> Iterator[SheetLine]:
+    """Every line of the form, then the rows that have none. Older years have only those."""
+    form = form_of(year.as_of.year)
+    homes = {held: line for line in form for held in line.holds}
+    placed = defaultdict(list)
+    for row in sorted(year.rows, key=lambda row: row.category):
+        placed[next((homes[s] for s in prefixes(row.category) if s in homes), None)].append(row)
+
+    done: dict[tuple[str, str], tuple[int, ...]] = {}
+    for line in form:
+        rows = placed[line]
+        if line.totals:
+            amounts = _added(done[line.component, number] for number in line.totals)
+        else:
+            amounts = _added(map(_amounts, rows))
+        done[line.component, line.number] = amounts
+        used = {row.factors for row in rows}
+        if not rows and line.holds and facts.table(year.as_of.year).find(line.holds[0]):
+            used = {YearFactors(facts, year.as_of, []).of(line.holds[0])}
+        factors = used.pop() if len(used) == 1 else None
+        categories = [row.category for row in rows]
+        yield SheetLine(*line[:3], amounts, categories, factors, bool(line.totals))
+    for row in placed[None]:
+        yield _off_the_form(row, year.as_of.year, facts)

@@ -1,0 +1,165 @@
+"""Converts between protobuf messages and the JSON objects that files and reports use."""
+
+import datetime
+from collections.abc import Iterable, Mapping
+from decimal import Decimal
+from typing import Any
+
+from google.protobuf.descriptor import FieldDescriptor
+from google.protobuf.message import Message
+
+from statledger.errors import LedgerError, invalid
+from statledger.v1.events_pb2 import Event
+
+Fields = Mapping[str, Any]
+
+_EVENT: Any = Event.DESCRIPTOR
+_ARMS = _EVENT.oneofs_by_name["type"].fields
+_TYPES = frozenset(arm.name for arm in _ARMS)
+_NESTED = frozenset(
+    field for arm in _ARMS for field in arm.message_type.fields if field.is_repeated or field.message_type
+)
+
+
+def _is_map(field: Any) -> bool:
+    return bool(field.message_type and field.message_type.GetOptions().map_entry)
+
+
+def _value(field: Any, value: Any, path: str) -> Any:
+    if field.message_type is not None:
+        if isinstance(value, Message):
+            return value
+        if not isinstance(value, Mapping):
+            raise invalid("must be an object", path)
+        return arguments(field.message_type, value, f"{path}.")
+    if field.type == FieldDescriptor.TYPE_STRING and not isinstance(value, str):
+        if isinstance(value, datetime.date):
+            return value.isoformat()
+        number = isinstance(value, int | float | Decimal) and not isinstance(value, bool)
+        # A CUSIP that is a number has lost its leading zeros.
+        if not number or field.name.endswith("security"):
+            raise invalid(f"{value!r} must be text", path)
+        return str(value)
+    if field.type == FieldDescriptor.TYPE_INT64 and isinstance(value, str):
+        return int(value) if value.removeprefix("-").isdecimal() else value
+    if field.type == FieldDescriptor.TYPE_DOUBLE and isinstance(value, Decimal):
+        return float(value)
+    return value
+
+
+def _event_arguments(fields: Fields, path: str) -> dict[str, Any]:
+    own = {name: value for name, value in fields.items() if name not in ("id", "date", "type")}
+    kind = fields.get("type")
+    if not isinstance(kind, str) or kind not in _TYPES:
+        raise invalid(f"{kind!r} is not an event type" if kind else "is required", f"{path}type")
+    given = [(name, fields[name]) for name in ("id", "date") if fields.get(name) is not None]
+    common = {name: _value(_EVENT.fields_by_name[name], value, path + name) for name, value in given}
+    return common | {kind: arguments(_EVENT.fields_by_name[kind].message_type, own, path)}
+
+
+def arguments(descriptor: Any, fields: Fields, path: str = "") -> dict[str, Any]:
+    """A JSON object as the keyword arguments of its message."""
+    if descriptor is _EVENT:
+        return _event_arguments(fields, path)
+    built: dict[str, Any] = {}
+    for name, value in fields.items():
+        field, where = descriptor.fields_by_name.get(name), f"{path}{name}"
+        if field is None:
+            raise invalid("is not a known field", where)
+        if value is None:
+            continue
+        if _is_map(field):
+            if not isinstance(value, Mapping):
+                raise invalid("must be an object", where)
+            keys, items = field.message_type.fields
+            built[name] = {
+                _value(keys, key, where): _value(items, item, f"{where}.{key}")
+                for key, item in value.items()
+            }
+        elif field.is_repeated:
+            if isinstance(value, str | Mapping) or not isinstance(value, Iterable):
+                raise invalid("must be a list", where)
+            built[name] = [_value(field, item, f"{where}.{i}") for i, item in enumerate(value)]
+        else:
+            built[name] = _value(field, value, where)
+    return built
+
+
+def add_events(message: Any, rows: Iterable[tuple[int, Fields | Event]]) -> None:
+    """Puts events, each with its row number, in a request's `events`."""
+    add = message.events.add
+    for count, (row, event) in enumerate(rows):
+        if isinstance(event, Event):
+            message.events.append(event)
+            continue
+        try:
+            # Most events are already all text, and protobuf takes those as they are.
+            own = dict(event)
+            kind = own.pop("type")
+            add(id=own.pop("id"), date=own.pop("date"), **{kind: own})
+        except (TypeError, ValueError, KeyError, AttributeError):
+            del message.events[count:]
+            _add_converted(add, event, row)
+
+
+def _add_converted(add: Any, event: Fields, row: int) -> None:
+    event_id = str(event.get("id", ""))
+    try:
+        built = arguments(_EVENT, event)
+    except LedgerError as error:
+        raise invalid(error.problems[0].cause, error.problems[0].field, event_id, row) from None
+    try:
+        add(**built)
+    except (TypeError, ValueError) as error:
+        kind = event["type"]
+        wrong = (name for name, value in built[kind].items() if not _fits({kind: {name: value}}))
+        raise invalid(f"has the wrong type ({error})", next(wrong, "id"), event_id, row) from None
+
+
+def _fits(fields: Fields) -> bool:
+    try:
+        Event(**fields)
+    except (TypeError, ValueError):
+        return False
+    return True
+
+
+def _plain(field: Any, value: Any, sent: bool) -> Any:
+    if field.message_type is None:
+        return list(value) if field.is_repeated else value
+    if _is_map(field):
+        nested = field.message_type.fields[1].message_type is not None
+        # Protobuf keeps no order in a map. This one puts line 2 before line 10.
+        keys = sorted(value, key=lambda key: str(key).zfill(20) if str(key).isdigit() else key)
+        return {key: to_dict(value[key], sent=sent) if nested else value[key] for key in keys}
+    if field.is_repeated:
+        return [to_dict(item, sent=sent) for item in value]
+    return to_dict(value, sent=sent)
+
+
+def event_to_dict(event: Event) -> dict[str, Any]:
+    """An event as the flat JSON object that a file would hold."""
+    fields: dict[str, Any] = {}
+    for arm, body in event.ListFields():
+        if type(body) is str:
+            fields[arm.name] = body
+            continue
+        fields["type"] = arm.name
+        for field, value in body.ListFields():
+            if type(value) is not str and field in _NESTED:
+                value = _plain(field, value, sent=True)
+            fields[field.name] = value
+    return fields
+
+
+def to_dict(message: Message, *, sent: bool = False) -> dict[str, Any]:
+    """A message as its JSON object. With `sent`, it has only the fields that were set."""
+    if isinstance(message, Event):
+        return event_to_dict(message)
+    if sent:
+        return {field.name: _plain(field, value, sent) for field, value in message.ListFields()}
+    return {
+        field.name: _plain(field, getattr(message, field.name), sent)
+        for field in message.DESCRIPTOR.fields
+        if not field.has_presence or message.HasField(field.name)
+    }

@@ -1,0 +1,133 @@
+"""Writes one atomic batch: stores its events, posts them, and refuses it whole if any is wrong."""
+
+import itertools
+import time
+from array import array
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any, NamedTuple
+
+from ledger import limits
+from ledger.chain import Head
+from ledger.errors import InvalidInput, LedgerError, PositionConflict, Problem
+from ledger.events.base import Event, Void
+from ledger.store.admission import Admission
+from ledger.store.derived import DerivedWriter
+from ledger.store.log import Log
+from ledger.validation import parse_event
+from projections.facts import Logged
+from projections.holdings.lot import Fault
+from projections.poster import Poster
+
+CHUNK_EVENTS = 1000
+
+
+class Rejected(NamedTuple):
+    """A row that is not a valid event."""
+
+    problems: list[Problem]
+    security: object = None
+
+
+Row = tuple[int, Event] | Rejected
+RawRow = tuple[int, Mapping[str, Any]] | Problem
+
+
+def parsed(rows: Iterable[RawRow]) -> Iterator[Row]:
+    """Validates each (row number, JSON object). A reader passes its own problems along with them."""
+    for item in rows:
+        if isinstance(item, Problem):
+            yield Rejected([item])
+            continue
+        try:
+            yield item[0], parse_event(item[1], item[0])
+        except InvalidInput as refusal:
+            yield Rejected(refusal.problems, item[1].get("security"))
+
+
+def refusal_of(errors: list[LedgerError]) -> LedgerError:
+    """One error with every problem in row order, under the first error's code."""
+    problems = sorted((p for error in errors for p in error.problems), key=lambda p: p.row)
+    if len(problems) >= limits.PROBLEMS_LISTED:
+        problems[limits.PROBLEMS_LISTED :] = [Problem(cause="further problems are not listed")]
+    return type(errors[0])(problems)
+
+
+class Batch:
+    def __init__(self, log: Log, derived: DerivedWriter, poster: Poster, head: Head) -> None:
+        self._log, self._derived, self._poster = log, derived, poster
+        self.before = self.head = head
+        self.streams: set[str] = set()  # whose cached books are wrong if the batch is not kept
+        self.duplicates = 0
+        self.duplicate_ids: list[str] = []
+        self._rows = array("q")
+        self._invalid: list[LedgerError] = []
+        self._doubtful: set[str] = set()
+
+    def _valid(self, rows: Iterable[Row]) -> Iterator[tuple[int, Event]]:
+        for row in rows:
+            if type(row) is not Rejected:
+                yield row  # type: ignore[misc]
+                continue
+            self._invalid.append(InvalidInput(row.problems))
+            self._doubtful.add(str(row.security))
+            if len(self._invalid) >= limits.PROBLEMS_LISTED:
+                raise refusal_of(self._invalid)
+
+    def write(
+        self, rows: Iterable[Row], actor: str, expected_position: int | None, trusted: bool
+    ) -> None:
+        # One recording time for the batch, so that no instant falls inside it.
+        recorded_at = max(time.time_ns() // 1000, self.head.recorded_at + 1)
+        admission, poster = Admission(self._log, trusted=trusted), self._poster
+        valid = self._valid(rows)
+        while chunk := list(itertools.islice(valid, CHUNK_EVENTS)):
+            position = self.head.position
+            numbers, new = admission.sort(chunk, position)
+            # A retry of a batch that was stored adds nothing, and so is no conflict.
+            if new and expected_position not in (None, self.before.position):
+                raise PositionConflict(
+                    f"the log is at {self.before.position}, not {expected_position}",
+                    "expected_position",
+                )
+            self.head = self._log.append(self.head, new, recorded_at, actor)
+            self._rows.extend(numbers)
+            streams = {pending.stream for pending in new}
+            self.streams |= streams
+            post = poster.post
+            for event, _, stream, lot in new:
+                position += 1
+                post(position, event, stream, lot)
+            self._derived.add(poster.take(), position)
+            poster.trim(streams)
+        self.duplicates, self.duplicate_ids = admission.duplicates, admission.duplicate_ids
+
+        errors = self._invalid + admission.refusals
+        for fault, cause in poster.faults(self.head.position):
+            # After a row that could not be read, its security's other faults are only echoes.
+            if getattr(fault.event, "security", "") not in self._doubtful:
+                errors.append(self._explained(fault, cause))
+        poster.blamed.clear()
+        if errors:
+            raise refusal_of(errors)
+        self._derived.finish()
+
+    def _row(self, position: int) -> int:
+        offset = position - self.before.position - 1
+        return self._rows[offset] if offset >= 0 else 0
+
+    def _explained(self, fault: Fault, cause: Logged | None) -> LedgerError:
+        """Puts a fault on its own row or, if it was stored earlier, on the row that broke it."""
+        position, event, problems = fault.position, fault.event, []
+        for problem in fault.error.problems:
+            field, text = problem.field, problem.cause
+            if fault.position <= self.before.position and cause:
+                position, event = cause
+                field = "target" if isinstance(event, Void) else "date"
+                text = (
+                    f"would make event {fault.event.id!r} of {fault.event.date} impossible "
+                    f"({problem.field}: {problem.cause})"
+                )
+            problems.append(
+                Problem(row=self._row(position), event_id=event.id, field=field, cause=text)
+            )
+        return type(fault.error)(problems)

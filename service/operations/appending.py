@@ -1,0 +1,108 @@
+"""Writing events, and remaking what is derived from them."""
+
+from collections.abc import Iterable
+
+from msgspec import Struct
+
+from ledger import limits
+from ledger.errors import LimitExceeded
+from ledger.events.fields import EventJson, Position
+from service.batch import Batch, Row, parsed
+from service.operations.queries import CompanyRequest
+from service.operations.registry import Call, Role, operation
+
+
+class EventBatch(CompanyRequest, frozen=True, kw_only=True):
+    """Events to store together or not at all."""
+
+    events: tuple[EventJson, ...] = ()  # At most 10,000.
+    expected_position: Position | None = None  # Refuse new events unless the log ends here.
+    dry_run: bool = False  # Check everything, and store nothing.
+
+
+class ImportPart(EventBatch, frozen=True, kw_only=True):
+    """One part of a file. The company and the options are taken from the first part."""
+
+    rows: tuple[Position, ...] = ()  # Each event's row in the file, for errors to name.
+    last: bool = False  # Marks the last part. A stream that ends without it stores nothing.
+
+
+class Receipt(Struct, frozen=True, kw_only=True):
+    """Says that a batch is durable."""
+
+    position: int  # Where the log now ends. The new events are the last ones up to here.
+    head_hash: str  # The hash at that position, in hexadecimal.
+    appended: int  # How many events were new.
+    duplicates: int  # How many had been stored before, with the same id and content.
+    duplicate_ids: list[str]  # The first 10,000 of those.
+    dry_run: bool  # True if nothing was stored; the rest says what would have been.
+    warnings: list[str]  # What the sender should know.
+
+
+class Rebuilt(Struct, frozen=True, kw_only=True):
+    """The result of a rebuild."""
+
+    position: int  # How many events were folded.
+    head_hash: str  # The hash at that position, in hexadecimal.
+    warnings: list[str]  # Stored events that today's rules find impossible. They have no effect.
+
+
+def check_size(count: int) -> None:
+    if count > limits.BATCH_EVENTS:
+        raise LimitExceeded(
+            f"a batch holds at most {limits.BATCH_EVENTS} events, not {count}; "
+            "send several, or use Import for one atomic unit of any size",
+            "events",
+        )
+
+
+def _receipt(batch: Batch, dry_run: bool) -> Receipt:
+    return Receipt(
+        position=batch.head.position,
+        head_hash=batch.head.hash.hex(),
+        appended=batch.head.position - batch.before.position,
+        duplicates=batch.duplicates,
+        duplicate_ids=batch.duplicate_ids,
+        dry_run=dry_run,
+        warnings=[],
+    )
+
+
+def store(call: Call, options: EventBatch, rows: Iterable[Row]) -> Receipt:
+    """Stores rows as one unit, under the company and options of a request."""
+    unit = options.company, rows, call.actor, options.expected_position
+    if options.dry_run:
+        with call.application.rehearse(*unit) as (batch, _):
+            return _receipt(batch, dry_run=True)
+    return _receipt(call.application.append(*unit), dry_run=False)
+
+
+@operation("Append", Role.WRITER, idempotent=True)
+def append(call: Call, request: EventBatch) -> Receipt:
+    """Stores one atomic batch. It answers once the batch is durable, and a retry is safe."""
+    check_size(len(request.events))
+    return store(call, request, parsed(enumerate(request.events, 1)))
+
+
+@operation("AppendStream", Role.WRITER, "both_streams", idempotent=True)
+def append_stream(call: Call, request: EventBatch) -> Receipt:
+    """Stores each batch as Append does, and acknowledges each in order.
+
+    The server reads at most one batch ahead, so a fast sender is held back. The first batch that
+    is refused ends the stream, and those after it are not stored.
+    """
+    return append(call, request)
+
+
+@operation("Import", Role.WRITER, "client_stream", idempotent=True)
+def import_events(call: Call, request: ImportPart) -> Receipt:
+    """Stores all the parts as one atomic unit, of any size, once the last has arrived."""
+    return append(call, request)
+
+
+@operation("Rebuild", Role.ADMINISTRATOR, "progress", idempotent=True)
+def rebuild(call: Call, request: CompanyRequest) -> Rebuilt:
+    """Remakes all derived data from the log. Reports go on meanwhile; appends wait."""
+    head, faults = call.application.rebuild(request.company, call.progress)
+    warnings = [f"event {fault.event.id!r}: {fault.error}" for fault in faults[:100]]
+    return Rebuilt(position=head.position, head_hash=head.hash.hex(), warnings=warnings)

@@ -1,0 +1,141 @@
+"""Reading the log."""
+
+from typing import Annotated
+
+import msgspec
+from msgspec import Struct
+
+from ledger import limits
+from ledger.chain import Entry
+from ledger.errors import InvalidInput
+from ledger.events.base import SECURITY
+from ledger.events.catalog import EVENT_TYPES
+from ledger.events.fields import Between, Day, EventJson, Name, Position
+from ledger.store.log import Filter, Log
+from service.application import instant_text
+from service.operations.queries import CompanyRequest, KnownAt, viewing
+from service.operations.registry import Call, Role, operation
+
+PageSize = Annotated[int, Between(1, limits.PAGE_ITEMS)]
+
+
+class LogHead(Struct, frozen=True, kw_only=True):
+    """The end of a company's log."""
+
+    company: str  # Whose log.
+    position: int  # The last position; 0 for an empty log.
+    head_hash: str  # Its hash, in hexadecimal.
+    recorded_at: str | None = None  # When it was recorded, in UTC.
+
+
+class RecordedEvent(Struct, frozen=True, kw_only=True):
+    """An event with its envelope."""
+
+    position: int  # Its place in the company's log, from 1.
+    recorded_at: str  # When it was recorded, in UTC.
+    actor: str  # Who recorded it.
+    format_version: int  # The version of its stored form.
+    hash: str  # Its hash, in hexadecimal.
+    event: EventJson  # The event as stored. Fields at their defaults are left out.
+
+
+class EventSearch(KnownAt, frozen=True, kw_only=True):
+    """A page of events. Every filter given must hold."""
+
+    after_position: Position = 0  # Start after this position.
+    page_size: PageSize = 500  # The most events to return; at most 5,000.
+    newest_first: bool = False  # Read back from at_position, or from the end.
+    types: tuple[Name, ...] = ()  # Only these event types.
+    from_date: Day | None = None  # Only events that take effect on or after this date.
+    to_date: Day | None = None  # Only events that take effect on or before this date.
+    security: Name | None = None  # Only this security's events, with their voids.
+    lot: Name | None = None  # Only events that name this lot.
+    id: Name | None = None  # Only the event with this id.
+    actor: Name | None = None  # Only events that this actor recorded.
+    text: Name | None = None  # Only events whose JSON holds this text.
+
+
+class EventPage(Struct, frozen=True, kw_only=True):
+    """Events in order of position."""
+
+    events: list[RecordedEvent]  # A page stops early to stay under 3 MiB.
+    position: int  # The position that the page was read at.
+    # Absent on the last page.
+    next_position: int | None = None  # The next after_position, or if newest_first, at_position.
+
+
+class Subscription(CompanyRequest, frozen=True, kw_only=True):
+    """Where to start following a log."""
+
+    after_position: Position = 0  # The last position that the subscriber has seen.
+
+
+def recorded(entry: Entry) -> RecordedEvent:
+    return RecordedEvent(
+        position=entry.position,
+        recorded_at=instant_text(entry.recorded_at),
+        actor=entry.actor,
+        format_version=entry.format_version,
+        hash=entry.hash.hex(),
+        event=msgspec.json.decode(entry.body),
+    )
+
+
+def _page(log: Log, through: int, search: EventSearch, where: Filter | None = None) -> EventPage:
+    after, last, size = search.after_position, through, 0
+    events: list[RecordedEvent] = []
+    # A few at a time, as one event can take megabytes.
+    while entries := log.entries(after, last, 250, where, newest=search.newest_first):
+        for entry in entries:
+            size += len(entry.body) + len(entry.actor) + 120
+            if len(events) == search.page_size or (events and size > limits.PAGE_BYTES):
+                following = events[-1].position - search.newest_first
+                return EventPage(events=events, position=through, next_position=following)
+            events.append(recorded(entry))
+        if search.newest_first:
+            last = entries[-1].position - 1
+        else:
+            after = entries[-1].position
+    return EventPage(events=events, position=through)
+
+
+@operation("GetHead", Role.READER)
+def get_head(call: Call, request: CompanyRequest) -> LogHead:
+    """The last position and its hash."""
+    with call.application.reading(request.company, must_exist=False) as log:
+        head = log.head()
+    return LogHead(
+        company=request.company,
+        position=head.position,
+        head_hash=head.hash.hex(),
+        recorded_at=instant_text(head.recorded_at) if head.position else None,
+    )
+
+
+@operation("ReadEvents", Role.READER)
+def read_events(call: Call, request: EventSearch) -> EventPage:
+    """One page of the log, with filters."""
+    if unknown := set(request.types) - EVENT_TYPES.keys():
+        raise InvalidInput(f"{min(unknown)!r} is not an event type", "types")
+    where = Filter(
+        request.types,
+        request.from_date,
+        request.to_date,
+        request.security and SECURITY + request.security,
+        request.lot,
+        request.id,
+        request.actor,
+        request.text,
+    )
+    with viewing(call, request) as view:
+        return _page(view.log, view.position, request, where)
+
+
+@operation("Subscribe", Role.READER, "server_stream")
+def subscribe(call: Call, request: Subscription) -> EventPage:
+    """Sends every event after a position, once and in order, and then follows the log."""
+    with call.application.reading(request.company, must_exist=False) as log:
+        position = log.head().position
+        if request.after_position > position:
+            raise InvalidInput(f"the log ends at position {position}", "after_position")
+        return _page(log, position, EventSearch(after_position=request.after_position))

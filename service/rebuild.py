@@ -1,0 +1,45 @@
+"""Derives the postings again from the log."""
+
+from collections.abc import Callable, Iterator
+
+from ledger.postings import PostingRow
+from ledger.store.derived import Derived, DerivedWriter, State
+from ledger.store.log import Log, decoded
+from projections.poster import Poster
+
+# Raise it whenever a change to the code or the built-in rules would change any posting. Derived
+# data with a lower version is then rebuilt before it is used.
+DERIVED_VERSION = 1
+
+Progress = Callable[[int, int], None]
+
+
+def no_progress(done: int, total: int) -> None:
+    """For callers that do not watch."""
+
+
+def repost(log: Log, poster: Poster, through: int) -> Iterator[tuple[int, list[PostingRow]]]:
+    """The whole log's postings, a page at a time, each with its last position."""
+    for rows in log.pages("position, body, stream, lot", 0, through):
+        post = poster.post
+        streams = set()
+        for (position, event), (_, _, stream, lot) in zip(decoded(rows), rows, strict=True):
+            post(position, event, stream, lot)
+            streams.add(stream)
+        poster.trim(streams)
+        if rows:
+            yield position, poster.take()
+            if position % 100_000 == 0:
+                poster.shrink()
+
+
+def rebuild(log: Log, progress: Progress = no_progress) -> Poster:
+    """Replaces a company's derived data, and returns the books at its head."""
+    through = log.head().position
+    Derived(log).clear()
+    derived, poster = DerivedWriter(log, State(DERIVED_VERSION)), Poster(log, 0)
+    for position, postings in repost(log, poster, through):
+        derived.add(postings, position)
+        progress(position, through)
+    derived.finish()
+    return poster

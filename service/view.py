@@ -1,0 +1,80 @@
+"""One company's ledger as it was known at one position. Every question is asked of a view."""
+
+import functools
+from collections.abc import Iterator
+from datetime import date
+
+from ledger.chain import Head
+from ledger.events.base import COMPANY, EXCHANGES, SECURITY
+from ledger.postings import Posting, day_number
+from ledger.store.derived import Derived
+from ledger.store.log import Log
+from projections.facts import Facts, Logged, in_effect
+from projections.families import Families
+from projections.fold import Fold
+from projections.holdings.lot import Lot
+from projections.replay import run
+from projections.sums import Sums
+
+
+class View:
+    def __init__(self, log: Log, head: Head) -> None:
+        self.log = log
+        self.head = head
+        self.position = head.position
+        self.derived = Derived(log)
+
+    def at(self, position: int) -> "View":
+        """The same ledger at an earlier position."""
+        return View(self.log, self.log.head(min(position, self.position)))
+
+    @functools.cached_property
+    def facts(self) -> Facts:
+        return Facts(self.log.stream(COMPANY, self.position))
+
+    @functools.cached_property
+    def _families(self) -> Families:
+        return Families(self.log.stream(EXCHANGES, self.position))
+
+    def sums(self, as_of: date) -> Sums:
+        return Sums(as_of, self.derived.sums(day_number(as_of), self.position))
+
+    def postings(
+        self, first: date = date.min, last: date = date.max, after_position: int = 0
+    ) -> Iterator[Posting]:
+        """The postings in these dates, with those that later reversed them, as they became known."""
+        days = day_number(first), day_number(last)
+        return map(Posting._make, self.derived.postings(after_position, self.position, *days))
+
+    def events(self, stream: str, as_of: date = date.max) -> list[Logged]:
+        """A stream's events that are in effect on a date, in order."""
+        events = in_effect(self.log.stream(stream, self.position))
+        return [pair for pair in events if pair[1].date <= as_of]
+
+    def fold(self, stream: str, as_of: date = date.max) -> Fold:
+        """Folds one stream through a date, keeping the workings of its realized gains."""
+        events = in_effect(self._families.events(self.log, stream, self.position))
+        fold = Fold(self.facts, self.position)
+        fold.realized = []
+        return run(fold, (pair for pair in events if pair[1].date <= as_of))
+
+    def lots_of(self, security: str, as_of: date) -> list[Lot]:
+        stream = SECURITY + security
+        return list(self.fold(stream, as_of).book(stream).oldest_first().values())
+
+    def securities(self, after: str = "") -> Iterator[str]:
+        """Every security that the log names, in order."""
+        received = sorted(
+            name for name in self._families.streams() if not after or name > SECURITY + after
+        )[::-1]
+        for name in self.log.stream_names(SECURITY, after and SECURITY + after):
+            while received and received[-1] <= name:
+                if (earlier := received.pop()) != name:
+                    yield earlier.removeprefix(SECURITY)
+            yield name.removeprefix(SECURITY)
+        yield from (name.removeprefix(SECURITY) for name in reversed(received))
+
+    def lots(self, as_of: date) -> Iterator[Lot]:
+        """Every lot held on a date, by security. This folds each security, so it takes a while."""
+        for security in self.securities():
+            yield from self.lots_of(security, as_of)
