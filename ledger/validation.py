@@ -97,7 +97,8 @@ def _wire_struct(struct: type[msgspec.Struct]) -> Any:
     }
     if issubclass(struct, Event):
         fields["type"] = NotRequired[str]
-    wire: Any = TypedDict(struct.__name__, fields)  # type: ignore[misc]
+    declare: Any = TypedDict
+    wire = declare(struct.__name__, fields)
     wire.__pydantic_config__ = ConfigDict(strict=True, extra="forbid", allow_inf_nan=False)
     return wire
 

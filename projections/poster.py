@@ -258,7 +258,7 @@ class Poster:
         """Market values whose lot name fits two securities' lots, which no one book can see."""
         for treaty in self.fold.facts.cessions:
             streams = self.history.namesakes(treaty.terms.market_values.keys())
-            books = []
+            books: list[Book] = []
             for stream in self.families.one_of_each(streams):
                 events = in_effect(self.families.events(self.history, stream, position))
                 earlier = (p for p in events if (day_number(p[1].date), p[0]) < treaty[:2])

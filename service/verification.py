@@ -82,7 +82,8 @@ def _posting_damage(log: Log, through: int, progress: Progress) -> Damage | None
             progress(through + position, 2 * through)
             yield from postings
 
-    checked, end = 0, (through + 1, {})
+    checked = 0
+    end: tuple[int, dict[tuple[Any, ...], int]] = through + 1, {}
     try:
         for ours, theirs in itertools.zip_longest(
             _netted(expected()), _netted(stored.Derived(log).postings(0, 2**62)), fillvalue=end
@@ -121,7 +122,7 @@ def _rollup_damage(log: Log, state: stored.State) -> Damage | None:
         "SELECT position, period FROM rollups WHERE company_id = ?", company
     ):
         versions[position].add(period)
-    derived, rolled, periods = stored.Derived(log), 0, set()
+    derived, rolled, periods = stored.Derived(log), 0, set[int]()
     for position in sorted(versions):
         days: dict[int, stored.Totals] = defaultdict(dict)
         damage = Damage(position, "the roll-up here does not add up to the postings")

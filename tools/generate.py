@@ -82,7 +82,9 @@ def service_text():
 def proto_files(schema):
     numbers = committed_numbers()
     for file, imports in IMPORTS.items():
-        messages = [message for _, message in sorted(schema.messages.items()) if message.file == file]
+        messages = [
+            message for _, message in sorted(schema.messages.items()) if message.file == file
+        ]
         used = {word for m in messages for f in m.fields for word in re.findall(r"\w+", f.type)}
         homes = {schema.messages[word].file for word in used if word in schema.messages}
         parts = [
@@ -110,7 +112,9 @@ def python_type(annotation):
 def client_method(op, schema):
     fields = [f for f in schema.messages[f"{op.name}Request"].fields if f.name != "company"]
     required = [f"{f.name}: {python_type(f.annotation)}" for f in fields if f.required]
-    optional = [f"{f.name}: {python_type(f.annotation)} | None = None" for f in fields if not f.required]
+    optional = [
+        f"{f.name}: {python_type(f.annotation)} | None = None" for f in fields if not f.required
+    ]
     result, watch = f"service_pb2.{op.name}Response", ""
     if op.shape == "progress":
         home = schema.messages[op.response.__name__].file
@@ -175,7 +179,9 @@ def main():
     files[V1 / "calls.py"] = client_calls(schema)
     files[Path("docs/events.md")] = reference.events_page(schema, EVENT_TYPES)
     files[Path("docs/api-reference.md")] = reference.api_page(schema, operations())
-    stale = [p for p, text in files.items() if not (ROOT / p).exists() or (ROOT / p).read_text() != text]
+    stale = [
+        p for p, text in files.items() if not (ROOT / p).exists() or (ROOT / p).read_text() != text
+    ]
     if "--check" in sys.argv and stale:
         sys.exit(f"stale, run `make protos`: {', '.join(map(str, stale))}")
     for path in stale:

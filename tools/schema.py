@@ -57,7 +57,7 @@ def _own_comments(struct):
 
 def comment_of(struct, name):
     for owner in struct.__mro__:
-        if name in owner.__dict__.get("__annotations__", {}) and _own_comments(owner).get(name):
+        if name in inspect.get_annotations(owner) and _own_comments(owner).get(name):
             return _own_comments(owner)[name]
     raise SystemExit(f"{struct.__name__}.{name} needs a comment, after it or on the line above")
 
@@ -149,11 +149,13 @@ class Schema:
         for info in fields_of(struct).values():
             shape, written = shape_of(info.type), self._type(info.type, file, sent)
             default = None if info.default is msgspec.NODEFAULT else info.default
-            if shape.optional and (info.required or default is not None):
-                raise SystemExit(f"{name}.{info.name} can be None, so it must default to None")
+            if shape.optional and default is not None:
+                raise SystemExit(f"{name}.{info.name} can be None, so no other default will do")
             # In what is sent, presence tells an omitted field from an empty or zero one.
             if written in SCALARS.values() and (sent or shape.optional):
                 written = f"optional {written}"
             comment = comment_of(struct, info.name)
-            message.fields.append(Field(info.name, written, comment, info.type, info.required, default))
+            message.fields.append(
+                Field(info.name, written, comment, info.type, info.required, default)
+            )
         return message

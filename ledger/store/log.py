@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterator, Sequence
 from datetime import date
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import msgspec
 
@@ -39,10 +39,10 @@ class Filter(NamedTuple):
     text: str | None = None  # anywhere in the stored JSON, in any case of ASCII letters
 
 
-def decoded(rows: Sequence[Sequence[object]]) -> list[tuple[int, Event]]:
+def decoded(rows: Sequence[Any]) -> list[tuple[int, Event]]:
     """Rows that begin with a position and a body, as positions and events."""
     try:
-        return [(row[0], decode(row[1])) for row in rows]  # type: ignore[arg-type,misc]
+        return [(row[0], decode(row[1])) for row in rows]
     except (msgspec.MsgspecError, TypeError, UnicodeError) as error:
         raise DamagedLedger(f"a stored event cannot be read ({error}); run verify") from None
 
@@ -153,7 +153,7 @@ class Log:
         given = [pair for pair in tests if pair[1] is not None]
         return "".join(f" AND {test}" for test, _ in given), [value for _, value in given]
 
-    def pages(self, columns: str, after: int, through: int) -> Iterator[list[tuple[object, ...]]]:
+    def pages(self, columns: str, after: int, through: int) -> Iterator[list[Any]]:
         """The log in pages of rows. The first column must be the position."""
         while after < through:
             last = min(after + PAGE, through)

@@ -79,7 +79,7 @@ def transfer(fold: Fold, book: Book, event: Transfer) -> None:
     book.lots[event.lot] = new
 
 
-def _as_class(lot: Lot, designation: str | None, on: date, **terms: Any) -> Lot:
+def _as_class(lot: Lot, designation: str | None, on: date, /, **terms: Any) -> Lot:
     """The lot with other terms. It keeps its designation history if it still has designations."""
     new = replace(lot, terms=replace(lot.terms, **terms))
     if family_of(new.terms.asset_class) not in (*RATED, "mortgage"):

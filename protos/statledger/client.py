@@ -42,10 +42,16 @@ class Client(Calls):
     """
 
     def append(
-        self, events: Iterable[AnyEvent], *, expected_position: int | None = None, dry_run: bool = False
+        self,
+        events: Iterable[AnyEvent],
+        *,
+        expected_position: int | None = None,
+        dry_run: bool = False,
     ) -> messages.AppendResponse:
         """Stores up to 10,000 events, all or none, and returns once they are durable."""
-        request = self.request("Append", {"expected_position": expected_position, "dry_run": dry_run})
+        request = self.request(
+            "Append", {"expected_position": expected_position, "dry_run": dry_run}
+        )
         add_events(request, enumerate(events, 1))
         receipt: messages.AppendResponse = self._retrying(
             lambda: self.stub.Append(request, metadata=self.metadata, timeout=self.timeout)
@@ -89,10 +95,16 @@ class Client(Calls):
                 receipts.cancel()
 
     def import_events(
-        self, events: Iterable[AnyEvent], *, expected_position: int | None = None, dry_run: bool = False
+        self,
+        events: Iterable[AnyEvent],
+        *,
+        expected_position: int | None = None,
+        dry_run: bool = False,
     ) -> messages.ImportResponse:
         """Stores any number of events, all or none."""
-        return self.import_rows(enumerate(events, 1), expected_position=expected_position, dry_run=dry_run)
+        return self.import_rows(
+            enumerate(events, 1), expected_position=expected_position, dry_run=dry_run
+        )
 
     def import_rows(
         self,

@@ -48,4 +48,6 @@ def from_rpc(error: grpc.RpcError) -> LedgerError:
                 detail.Unpack(refusal)
     problems = [Problem(p.cause, p.field, p.event_id, p.row) for p in refusal.problems]
     status = error.code()
-    return LedgerError(error.details() or status.name, refusal.code or status.name, status, problems)
+    return LedgerError(
+        error.details() or status.name, refusal.code or status.name, status, problems
+    )

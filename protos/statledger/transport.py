@@ -9,7 +9,8 @@ from typing import Any, Self, TypeVar
 import grpc
 
 from statledger.errors import from_rpc, invalid
-from statledger.v1 import service_pb2, service_pb2_grpc
+from statledger.v1 import service_pb2
+from statledger.v1.service_pb2_grpc import LedgerServiceStub
 from statledger.wire import Fields, arguments
 
 T = TypeVar("T")
@@ -50,12 +51,15 @@ class Transport:
         if bool(tls_cert) != bool(tls_key):
             raise invalid("give a client certificate and its key together", "tls_key")
         if tls or tls_ca or tls_cert:
-            files = [Path(path).read_bytes() if path else None for path in (tls_ca, tls_key, tls_cert)]
-            self.channel = grpc.secure_channel(address, grpc.ssl_channel_credentials(*files), _OPTIONS)
+            files = [
+                Path(path).read_bytes() if path else None for path in (tls_ca, tls_key, tls_cert)
+            ]
+            self.channel = grpc.secure_channel(
+                address, grpc.ssl_channel_credentials(*files), _OPTIONS
+            )
         else:
             self.channel = grpc.insecure_channel(address, _OPTIONS)
-        stub: Any = service_pb2_grpc.LedgerServiceStub
-        self.stub = stub(self.channel)
+        self.stub: Any = LedgerServiceStub(self.channel)  # type: ignore[no-untyped-call]
         self.metadata = [(TRAILER_HEADER, str(_TRAILER_BYTES))]
         if token:
             self.metadata.append(("authorization", f"Bearer {token}"))

@@ -17,7 +17,10 @@ _EVENT: Any = Event.DESCRIPTOR
 _ARMS = _EVENT.oneofs_by_name["type"].fields
 _TYPES = frozenset(arm.name for arm in _ARMS)
 _NESTED = frozenset(
-    field for arm in _ARMS for field in arm.message_type.fields if field.is_repeated or field.message_type
+    field
+    for arm in _ARMS
+    for field in arm.message_type.fields
+    if field.is_repeated or field.message_type
 )
 
 
@@ -53,7 +56,9 @@ def _event_arguments(fields: Fields, path: str) -> dict[str, Any]:
     if not isinstance(kind, str) or kind not in _TYPES:
         raise invalid(f"{kind!r} is not an event type" if kind else "is required", f"{path}type")
     given = [(name, fields[name]) for name in ("id", "date") if fields.get(name) is not None]
-    common = {name: _value(_EVENT.fields_by_name[name], value, path + name) for name, value in given}
+    common = {
+        name: _value(_EVENT.fields_by_name[name], value, path + name) for name, value in given
+    }
     return common | {kind: arguments(_EVENT.fields_by_name[kind].message_type, own, path)}
 
 

@@ -6,13 +6,13 @@ import getpass
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar, cast
 
 import msgspec
 
 from ledger import errors
 from ledger.events.catalog import to_json
-from ledger.validation import parse
+from ledger.validation import fields_of, parse, shape_of
 from service.application import Application
 from service.batch import RawRow, Rejected, parsed, refusal_of
 from service.operations.appending import EventBatch, Receipt, store
@@ -99,7 +99,9 @@ class Connection:
         import statledger
 
         try:
-            return msgspec.convert(statledger.to_dict(send(self._client)), result)
+            return msgspec.convert(
+                _with_nulls(statledger.to_dict(send(self._client)), result), result
+            )
         except statledger.LedgerError as error:
             if error.code == "UNAVAILABLE":
                 cause = f"cannot reach the server at {self.target.server}: {error}"
@@ -121,16 +123,16 @@ class Connection:
         ):
             if not self.target.server:
                 return run(Call(self.application, local_actor(), progress), request)
-            result: R = self._remote(
+            result: Any = self._remote(
                 lambda client: client.call(
                     operation.name,
                     msgspec.to_builtins(request),
                     retry=operation.idempotent,
                     on_progress=progress,
                 ),
-                operation.response,  # type: ignore[arg-type]
+                operation.response,
             )
-            return result
+            return cast(R, result)
 
     def import_rows(
         self, rows: Iterable[RawRow], *, dry_run: bool = False, expected_position: int | None = None
@@ -162,3 +164,19 @@ def _all_valid(rows: Iterable[RawRow]) -> Iterator[tuple[int, dict[str, Any]]]:
             yield row[0], to_json(row[1])
     if refused:
         raise refusal_of(refused)
+
+
+def _with_nulls(value: Any, annotation: Any) -> Any:
+    """Puts back each None of a result, which protobuf carries as an absent field."""
+    shape = shape_of(annotation)
+    if value is None or shape.is_event:
+        return value
+    if shape.is_struct:
+        fields = fields_of(shape.base).values()
+        present = (f for f in fields if f.name in value or shape_of(f.type).optional)
+        return {field.name: _with_nulls(value.get(field.name), field.type) for field in present}
+    if shape.base is list:
+        return [_with_nulls(item, shape.arguments[0]) for item in value]
+    if shape.base is dict:
+        return {key: _with_nulls(item, shape.arguments[1]) for key, item in value.items()}
+    return value

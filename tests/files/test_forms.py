@@ -140,7 +140,7 @@ def test_a_workbook_from_another_writer(tmp_path):
 
 def test_an_opendocument_workbook(tmp_path):
     def cell(text):
-        return f'<table:table-cell office:value-type="string"><text:p>{text}</text:p></table:table-cell>'  # noqa: E501
+        return f'<table:table-cell office:value-type="string"><text:p>{text}</text:p></table:table-cell>'
 
     grid = "".join(
         f"<table:table-row>{''.join(map(cell, row))}</table:table-row>" for row in rows()

@@ -1,0 +1,99 @@
+import contextlib
+import itertools
+import os
+import shutil
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from service.application import Application
+from service.grpc.server import GrpcServer
+from statledger import Client
+from tests.books import Books
+from tests.reference import unavailable
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+POSTGRES = os.environ.get("TEST_POSTGRES_URL", "postgresql://postgres@127.0.0.1:5432/postgres")
+_names = itertools.count()
+
+
+@pytest.fixture(autouse=True)
+def _no_settings_from_the_shell(monkeypatch):
+    for name in list(os.environ):
+        if name.startswith("STATLEDGER_"):
+            monkeypatch.delenv(name)
+
+
+@pytest.fixture(scope="session")
+def _empty_ledger(tmp_path_factory):
+    path = tmp_path_factory.mktemp("empty") / "ledger.db"
+    Application.open(str(path), create=True).close()
+    return path
+
+
+@pytest.fixture
+def sqlite_path(tmp_path, _empty_ledger):
+    """A SQLite ledger with no events."""
+    return str(shutil.copy(_empty_ledger, tmp_path / "ledger.db"))
+
+
+@pytest.fixture
+def postgres_url():
+    """A new PostgreSQL database with no tables."""
+    import psycopg
+
+    try:
+        server = psycopg.connect(POSTGRES, autocommit=True, connect_timeout=5)
+    except psycopg.OperationalError:
+        unavailable("PostgreSQL (set TEST_POSTGRES_URL)")
+    name = f"statledger_test_{os.getpid()}_{next(_names)}"
+    with server:
+        server.execute(f"CREATE DATABASE {name}")
+        yield f"{POSTGRES.rpartition('/')[0]}/{name}"
+        server.execute(f"DROP DATABASE {name} WITH (FORCE)")
+
+
+@pytest.fixture(params=["sqlite_path", "postgres_url"], ids=["sqlite", "postgresql"])
+def location(request):
+    """Each backend in turn."""
+    return request.getfixturevalue(request.param)
+
+
+@contextlib.contextmanager
+def _books(location):
+    with contextlib.closing(Application.open(location, create=True)) as application:
+        yield Books(application, location)
+
+
+@pytest.fixture
+def books(sqlite_path):
+    with _books(sqlite_path) as opened:
+        yield opened
+
+
+@pytest.fixture
+def each_backend(location):
+    """`books`, on SQLite and then on PostgreSQL."""
+    with _books(location) as opened:
+        yield opened
+
+
+@pytest.fixture
+def server(books):
+    """A gRPC server on the ledger of `books`."""
+    with GrpcServer(books.application) as running:
+        yield running
+
+
+@pytest.fixture
+def client(server):
+    with Client(server.address, retry_seconds=2) as connected:
+        yield connected

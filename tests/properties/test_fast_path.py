@@ -1,0 +1,94 @@
+"""The postings and their roll-ups give what a plain replay of the log gives."""
+
+import contextlib
+from collections import Counter
+from datetime import date
+
+import pytest
+
+from ledger.errors import LedgerError
+from ledger.store import derived
+from ledger.validation import parse_event
+from projections.avr.roll import roll_avr
+from projections.imr.page import imr_page
+from projections.imr.roll import roll_imr
+from projections.replay import replay
+from projections.sums import Sums
+from service.application import Application
+from service.reserves import Reserves
+from tests.books import Books
+from tests.histories import History
+
+
+@pytest.fixture(autouse=True)
+def _roll_up_often(monkeypatch):
+    monkeypatch.setattr(derived, "ROLL_EVENTS", 7)
+    monkeypatch.setattr(derived, "BLOCK_POSTINGS", 11)
+
+
+def netted(postings):
+    net = Counter()
+    for _, day, key, cents, *names in postings:
+        net[day, key, *names] += cents
+    return {name: cents for name, cents in net.items() if cents}
+
+
+def pages(avr, imr, as_of):
+    general = [vintage for vintage in imr.vintages if vintage.account == "general"]
+    return avr.page, imr_page(general, as_of)
+
+
+def check_against_replay(books, history):
+    log = [(position, parse_event(fields)) for position, fields in enumerate(history.stored, 1)]
+    postings = books.postings()
+    for position in [len(log), *history.random.sample(range(4, len(log)), 12)]:
+        plain = replay(log[:position])
+        assert netted(p for p in postings if p.known_at <= position) == netted(plain.postings), (
+            position
+        )
+        for as_of in (date.fromisoformat(history.day()), date(2025, 12, 31)):
+            sums = Sums.of(plain.postings, as_of)
+            expected = pages(roll_avr(sums, plain.facts)[-1], roll_imr(sums, plain.facts), as_of)
+            with books.application.view("main", position) as view:
+                fast = Reserves(view, as_of)
+                assert pages(fast.avr, fast.imr, as_of) == expected, (position, as_of)
+    assert not any(book.faults for book in replay(log).books.values())
+    assert books.ask("Verify").sound
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_any_date_and_position_equals_a_plain_replay(books, seed):
+    history = History(seed)
+    history.write([books], 200)
+    assert len(history.stored) > 60
+    check_against_replay(books, history)
+
+
+@pytest.mark.parametrize("seed", range(100, 103))
+def test_two_processes_with_their_own_caches_agree_with_a_replay(each_backend, seed):
+    with contextlib.closing(Application.open(each_backend.location)) as second:
+        history = History(seed)
+        history.write([each_backend, Books(second, each_backend.location)], 150)
+    check_against_replay(each_backend, history)
+
+
+@pytest.mark.parametrize("seed", range(200, 206))
+def test_an_answer_at_a_position_never_changes(books, seed):
+    history, answers = History(seed), []
+
+    def ask(**query):
+        try:
+            return [books.ask(name, **query) for name in ("GetAvr", "GetImr", "GetHoldings")]
+        except LedgerError as error:
+            return str(error)
+
+    def remember():
+        query = {"as_of": history.day()}
+        answers.append((query | {"at_position": len(history.stored)}, ask(**query)))
+
+    history.write([books], 100, remember)
+    assert len(answers) > 20
+    for rebuilt in (False, True):
+        for query, answer in answers:
+            assert ask(**query) == answer, (query, rebuilt)
+        books.ask("Rebuild")
