@@ -52,6 +52,9 @@ class Treaty(NamedTuple):
 class Facts:
     def __init__(self, events: Iterable[Logged] = ()) -> None:
         self.events = in_effect(events)
+        self._tables: dict[int, Table | None] = {}
+        self._rates: dict[int, Decimal] = {}
+        self._elections: dict[str, list[tuple[date, Any]]] = {}
         self._by_type: dict[type[Event], list[Any]] = defaultdict(list)
         for _, event in self.events:
             self._by_type[type(event)].append(event)
@@ -70,9 +73,6 @@ class Facts:
         ]
         self.cessions = [treaty for treaty in self.treaties if treaty.rule in RELEASING]
         self.last_cession_day = max((treaty.day for treaty in self.cessions), default=0)
-        self._tables: dict[int, Table | None] = {}
-        self._rates: dict[int, Decimal] = {}
-        self._elections: dict[str, list[tuple[date, Any]]] = {}
 
     def of(self, kind: type[E]) -> list[E]:
         """The facts of one type that are in effect, oldest first."""
