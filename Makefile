@@ -1,0 +1,48 @@
+PYTHON ?= $(shell command -v python3.11 || command -v python3)
+BIN := .venv/bin
+EVENTS ?= 1000000
+BACKENDS ?= sqlite postgresql
+export PATH := $(CURDIR)/$(BIN):$(PATH)
+
+.PHONY: demo test lint protos bench bench-actuarial soak clean
+
+demo: .venv/installed
+	$(BIN)/python -m examples.demo
+
+test: .venv/installed-dev
+	$(BIN)/pytest -q -n auto $(TESTS)
+
+lint: .venv/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	$(BIN)/python -m tools.generate --check
+	$(BIN)/buf lint protos
+
+protos: .venv/installed-dev
+	$(BIN)/python -m tools.generate
+
+bench: .venv/installed-dev
+	$(BIN)/python -m benchmarks.ledger --events $(EVENTS) --backends $(BACKENDS)
+
+bench-actuarial: .venv/installed-dev
+	$(BIN)/python -m benchmarks.adequacy
+	$(BIN)/python -m benchmarks.annuities
+
+soak: .venv/installed-dev
+	SOAK_KILLS=100 $(BIN)/pytest -q tests/faults
+
+clean:
+	rm -rf .venv demo bench build dist *.egg-info
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/installed: pyproject.toml constraints.txt | $(BIN)/python
+	$(BIN)/pip install -q --disable-pip-version-check -c constraints.txt -e ".[all]"
+	touch $@
+
+.venv/installed-dev: pyproject.toml constraints.txt | $(BIN)/python
+	$(BIN)/pip install -q --disable-pip-version-check -c constraints.txt -e ".[all,dev]"
+	touch $@ .venv/installed

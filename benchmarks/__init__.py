@@ -1,0 +1,1 @@
+"""Benchmarks. Each measures ratios within one run."""

@@ -1,0 +1,1 @@
+"""A demonstration on a made-up life insurer."""
