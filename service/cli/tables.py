@@ -1,6 +1,7 @@
 """Prints a result as readable tables, as CSV or as JSON."""
 
 import csv
+import re
 import sys
 from collections.abc import Callable, Iterable, Sequence
 from decimal import Decimal
@@ -12,6 +13,10 @@ from service.cli.app import Format
 from service.operations.queries import Answer
 
 R = TypeVar("R", bound=msgspec.Struct)
+
+# Where a spreadsheet could begin a formula: at the start of a cell or, if it splits lines at
+# semicolons or tabs, after one. An apostrophe there keeps the cell as text.
+_FORMULA = re.compile(r'(?:^|(?<=[;\t\n]))(?=[\s"]*[=+\-@\uff1d\uff0b\uff0d\uff20])')
 
 
 class Table(NamedTuple):
@@ -49,8 +54,8 @@ def print_table(table: Table) -> None:
 
 
 def _csv_cell(cell: object) -> object:
-    if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")):
-        return f"'{cell}"  # or a spreadsheet would run it as a formula
+    if isinstance(cell, str):
+        return _FORMULA.sub("'", cell.replace("\r\n", "\n").replace("\r", "\n"))
     return format(cell, "f") if isinstance(cell, Decimal) else cell
 
 

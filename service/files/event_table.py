@@ -231,8 +231,9 @@ class EventTable:
             cause = f"is required; if the row with {shown(filled[0])} is not an event, delete it"
             self._source.refuse([Problem(row=row, field="type", cause=cause)])
         else:
-            event_id = str(tidy(cells[self._columns["id",].index]))
-            self._refuse(row, {"type": name, "id": event_id}, [])
+            known = (each for each in ("id", "security") if (each,) in self._columns)
+            fields = {each: str(tidy(cells[self._columns[each,].index])) for each in known}
+            self._refuse(row, fields | {"type": name}, [])
         return ""
 
     def _refuse(self, row: int, fields: dict[str, Any], faults: list[tuple[str, str]]) -> None:
@@ -252,6 +253,7 @@ class EventTable:
                 if problem.field.partition(".")[0] not in listed
                 and (problem.field in fields or problem.cause == "is required")
             ]
+        self._source.doubtful.add(fields.get("security", ""))
         self._source.refuse(problems)
 
 

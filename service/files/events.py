@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from ledger.errors import InvalidInput
+from ledger.errors import InvalidInput, Problem
 from ledger.events.base import Event
 from ledger.validation import parse_event
 from service.files import json_lines, text
@@ -32,13 +32,29 @@ def read_rows(source: Source) -> Iterator[tuple[int, dict[str, Any]]]:
     return iter(EventTable(source))
 
 
+def rows_and_problems(source: Source) -> Iterator[tuple[int, dict[str, Any]] | Problem]:
+    """The rows for the ledger to check and store, and then the problems that will stop it."""
+    doubtful = source.doubtful
+    for item in read_rows(source):
+        if doubtful and str(item[1].get("security")) in doubtful:
+            # The ledger would only echo the unreadable row, as in "no such lot is held".
+            _checked(source, *item)
+        else:
+            yield item
+    yield from source.problems
+
+
+def _checked(source: Source, row: int, fields: dict[str, Any]) -> Event | None:
+    try:
+        return parse_event(fields, row)
+    except InvalidInput as refusal:
+        source.refuse(refusal.problems)
+        return None
+
+
 def read_events(source: Source) -> Iterator[tuple[int, Event]]:
     """Each row's number and event. Ends by raising every problem in the file, if it has any."""
     for row, fields in read_rows(source):
-        try:
-            event = parse_event(fields, row)
-        except InvalidInput as refusal:
-            source.refuse(refusal.problems)
-        else:
+        if event := _checked(source, row, fields):
             yield row, event
     source.check()

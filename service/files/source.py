@@ -51,6 +51,7 @@ class Source:
         self.options = options or ReadOptions()
         self.problems: list[Problem] = []
         self.warnings: list[str] = []
+        self.doubtful: set[object] = set()  # The securities of rows that could not be read.
         self.progress = 0.0  # The part read so far, from 0 to 1.
 
     def open(self) -> BinaryIO:

@@ -129,7 +129,7 @@ def test_a_schedule_accounts_for_every_line_or_is_refused(folder, part):
         if part == "d1":
             booked = booking.opening_lots(lines, datetime.date(2025, 12, 31), terms, [])
         else:
-            booked = booking.trades(lines, part, terms, [], lambda ids: ())
+            booked = booking.trades(lines, part, terms, [])
         assert len({row for row, _ in booked.events}) + len(booked.unbooked) == len(lines)
         for _, event in booked.events:
             parse_event(event)

@@ -5,7 +5,7 @@ import datetime
 import decimal
 import hashlib
 import re
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import Any
@@ -57,6 +57,7 @@ def _purchase(line: Line, terms: Terms, **fields: object) -> Fields:
             "designation": line.designation,
             "maturity": line.maturity,
             "coupon": coupon,
+            "average_life": line.average_life,
             "description": line.description,
             "account": terms.account,
             "segment": line.segment or terms.segment,
@@ -73,26 +74,30 @@ def _event(fields: Fields) -> Fields:
     }
 
 
-def _prefix(part: Part, terms: Terms) -> str:
-    return part if terms.account == GENERAL else f"{part}:{terms.account}"
+def _prefix(part: Part, line: Line, terms: Terms) -> str:
+    """Keeps apart the ids of like lines in different accounts or segments."""
+    account = "" if terms.account == GENERAL else f":{terms.account}"
+    segment = line.segment or terms.segment
+    return f"{part}{account}@{segment}" if segment else f"{part}{account}"
 
 
 def opening_lots(
-    lines: Sequence[Line], date: datetime.date, terms: Terms, held: Collection[HeldLot]
+    lines: Sequence[Line], date: datetime.date, terms: Terms, held: Collection[HeldLot] = ()
 ) -> Booking:
     """Part 1: one lot for each line. Its id and name do not depend on the order of the rows."""
     booking = Booking()
     counts: collections.Counter[str] = collections.Counter()
-    stem = f"{_prefix('d1', terms)}:{date}"
     for line in sorted(lines, key=lambda line: (line.acquired or date, _figures(line))):
         security = securities.ledger_name(line)
-        counts[security] += 1
+        stem = f"{_prefix('d1', line, terms)}:{date}"
+        event_id = f"{stem}:{security}:{line.lot}:" if line.lot else f"{stem}:{security}:"
+        counts[event_id] += 1
         event = _purchase(
             line,
             terms,
-            id=f"{stem}:{security}:{counts[security]}",
+            id=f"{event_id}{counts[event_id]}",
             date=date,
-            lot=line.lot or f"{stem}:{counts[security]}",
+            lot=line.lot or f"{stem}:{counts[event_id]}",
             # An interest-only strip has no par, and a lot needs a quantity.
             quantity=line.quantity or line.book_value or Decimal(1),
             book_value=line.book_value,
@@ -132,10 +137,11 @@ def _trade_keys(lines: Sequence[Line], part: Part, terms: Terms) -> Iterator[tup
     """The lines in order of date, each with a name that any copy of the file gives it."""
     counts: collections.Counter[str] = collections.Counter()
     for line in sorted(lines, key=lambda line: str(line.disposed or line.acquired)):
-        content = f"{securities.ledger_name(line)}|{_figures(line)}"
+        prefix = _prefix(part, line, terms)
+        content = f"{prefix}|{securities.ledger_name(line)}|{line.lot}|{_figures(line)}"
         counts[content] += 1
         digest = hashlib.sha256(f"{content}|{counts[content]}".encode()).hexdigest()[:12]
-        yield line, f"{_prefix(part, terms)}:{line.disposed or line.acquired}:{digest}"
+        yield line, f"{prefix}:{line.disposed or line.acquired}:{digest}"
 
 
 def trades(
@@ -143,32 +149,37 @@ def trades(
     part: Part,
     terms: Terms,
     held: Collection[HeldLot],
-    recorded: Callable[[Sequence[str]], Collection[str]],
+    recorded: Collection[str] = (),
 ) -> Booking:
-    """Parts 3, 4 and 5. `recorded` picks out the ids that the ledger already has."""
-    booking, trader = Booking(), _Trader(terms, Inventory(held))
+    """Parts 3, 4 and 5. `recorded` holds the ids that the ledger already has."""
+    booking, trader = Booking(), _Trader(terms, Inventory(held, terms.segment))
     book = {"d3": trader.acquisition, "d4": trader.disposal, "d5": trader.round_trip}[part]
-    keyed = list(_trade_keys(lines, part, terms))
-    before = recorded([f"{key}:1" for _, key in keyed])
-    booked = []
-    with decimal.localcontext(EXACT):
-        for line, key in keyed:
-            if f"{key}:1" in before:
-                booking.booked_before += 1
-                continue
+    waiting = [pair for pair in _trade_keys(lines, part, terms) if f"{pair[1]}:1" not in recorded]
+    booking.booked_before = len(lines) - len(waiting)
+    booked: list[Line] = []
+    # Booking one line can leave just what another needs. Trying the rest again until nothing
+    # changes is what keeps a second import from adding to the first.
+    while waiting:
+        tried, waiting, booking.unbooked = waiting, [], []
+        for line, key in tried:
             try:
-                events = book(line, key)
+                with decimal.localcontext(EXACT):
+                    events = book(line, key)
             except _Unbookable as reason:
                 booking.unbooked.append((line, str(reason)))
-                continue
-            booked.append(line)
-            for number, event in enumerate(events, 1):
-                booking.events.append((line.row, {"id": f"{key}:{number}"} | event))
+                waiting.append((line, key))
+            else:
+                booked.append(line)
+                for number, event in enumerate(events, 1):
+                    booking.events.append((line.row, {"id": f"{key}:{number}"} | event))
+        if len(waiting) == len(tried):
+            break
     booking.unbooked.sort(key=lambda listed: listed[0].row)
     booking.warn(
         trader.assumed,
         f"booked on the assumption of designation {terms.assumed_designation} since purchase",
     )
+    booking.warn(trader.undated, "no maturity is given, so the lot is taken to be perpetual")
     booking.warn(
         sum(line.doubtful for line in booked), "marked doubtful, but booked as the gain adds up"
     )
@@ -217,7 +228,7 @@ class _Trader:
     def __init__(self, terms: Terms, inventory: Inventory) -> None:
         self._terms = terms
         self._inventory = inventory
-        self.assumed = 0
+        self.assumed = self.undated = 0
 
     def acquisition(self, line: Line, key: str) -> list[Fields]:
         if min(line.quantity, line.cost) < 0:
@@ -280,7 +291,8 @@ class _Trader:
         if line.shares and kind == "bond":
             raise _Unbookable("it is a stock; give its class in an asset_class column")
         matures = securities.maturity(line) or next((other.maturity for other in others), None)
-        if not (matures or others or kind.endswith("stock")):
+        undated = not (matures or others or kind.endswith("stock"))
+        if undated and line.consideration != line.disposal_book_value:  # a gain needs its band
             raise _Unbookable("no maturity is given; add a Stated Contractual Maturity Date column")
         designations = {other.designation for other in others}
         designation = line.designation or (designations.pop() if len(designations) == 1 else "")
@@ -288,9 +300,12 @@ class _Trader:
         if assumed and not self._terms.assumed_designation:
             raise _Unbookable(f"no designation is given or held; add its column, or use {_ASSUME}")
         self.assumed += assumed or unmatched
+        self.undated += undated and not line.disposed
         note = f" [assumed by {_ASSUME}]" if assumed or unmatched else ""
-        if assumed or (kind == "us_government" and not designation):
-            designation = str(self._terms.assumed_designation) if assumed else "1.A"
+        if assumed:
+            designation = str(self._terms.assumed_designation)
+        elif kind == "us_government":
+            designation = designation or "1.A"
         return _purchase(
             line,
             self._terms,
@@ -324,6 +339,7 @@ def _disposals(
                 "consideration": consideration,
                 "book_value": book_value,
                 "fx_gain": fx_gain or None,
+                "average_life": line.average_life,
             }
         )
         for (security, lot, quantity), consideration, book_value, fx_gain in zip(

@@ -37,7 +37,7 @@ TITLES: dict[str, tuple[str, ...]] = {
     "maturity": ("Stated Contractual Maturity Date", "Maturity Date"),
     "purchaser": ("Name of Purchaser",),
     "checked": ("Identity OK",),
-    "section": (),
+    "average_life": ("Weighted Average Life",),
     "asset_class": (),
     "segment": (),
     "lot": (),

@@ -53,7 +53,7 @@ class Line:
     maturity: datetime.date | None = None
     purchaser: str = ""
     checked: str = ""  # Anything but Y marks a line that its extractor doubts.
-    section: str = ""
+    average_life: Decimal | None = None
     asset_class: str = ""
     segment: str = ""
     lot: str = ""
@@ -73,7 +73,7 @@ def read_designation(cell: Cell) -> str:
     if re.fullmatch(r"6(\.0|[^0-9]*)", text):
         return "6"
     match = _DESIGNATION.fullmatch(text)
-    designation = ".".join(filter(None, match.group(1, 2))) if match else ""
+    designation = ".".join(filter(None, match.group(1, 2))) if match else text
     if designation not in typing.get_args(Designation):
         raise Unreadable(f"{shown(cell)} is not an NAIC designation, such as 1.A, 2.B FE or 6")
     return designation
@@ -159,7 +159,9 @@ def _converters(cells: Cells) -> dict[str, Converter]:
     return (
         dict.fromkeys(TITLES, as_text)
         | dict.fromkeys(AMOUNTS, amount)
-        | dict.fromkeys(("par", "shares"), lambda cell: amount(cell, limits.QUANTITY_PLACES))
+        | dict.fromkeys(
+            ("par", "shares", "average_life"), lambda cell: amount(cell, limits.QUANTITY_PLACES)
+        )
         | dict.fromkeys(DATES, day)
         | {"maturity": lambda cell: day(cell, True), "rate": rate, "security": security}
         | {"designation": read_designation, "asset_class": code_reader(typing.get_args(AssetClass))}
@@ -204,7 +206,7 @@ def read_lines(source: Source, part: Part, required: Sequence[str] = ()) -> list
         source,
         table,
         [index for name, index in indexes.items() if name in DATES],
-        [index for name, index in indexes.items() if name in (*AMOUNTS, "rate")],
+        [index for name, index in indexes.items() if name in (*AMOUNTS, "rate", "average_life")],
         usual_order="mdy",  # as the statement prints them
     )
     converters = _converters(cells)

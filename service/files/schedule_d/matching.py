@@ -24,6 +24,7 @@ class HeldLot:
     lot: str
     asset_class: str
     designation: str
+    segment: str | None
     quantity: Decimal
     book_value: Decimal
     opened: datetime.date  # When it entered the ledger.
@@ -44,7 +45,8 @@ def apportion(amount: Decimal, weights: Sequence[Decimal], places: int = 2) -> l
 class Inventory:
     """What is left of each lot as a schedule's disposals are booked."""
 
-    def __init__(self, held: Iterable[HeldLot]) -> None:
+    def __init__(self, held: Iterable[HeldLot], segment: str | None) -> None:
+        self._segment = segment
         self._left = {lot: lot.quantity for lot in sorted(held, key=lambda lot: lot.acquired)}
         self._by_security: dict[str, list[HeldLot]] = {}
         for lot in self._left:
@@ -59,7 +61,10 @@ class Inventory:
         return [
             lot
             for lot in lots
-            if self._left[lot] and lot.opened <= line.disposed and line.lot in ("", lot.lot)
+            if self._left[lot]
+            and lot.opened <= line.disposed
+            and line.lot in ("", lot.lot)
+            and (line.segment or self._segment) in (None, lot.segment)
         ]
 
     def match(self, line: Line, pro_rata: bool) -> tuple[Taken, Decimal]:

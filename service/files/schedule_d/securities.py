@@ -59,9 +59,7 @@ def is_exempt(line: Line, terms: Terms) -> bool:
 def asset_class(line: Line, terms: Terms) -> str:
     if is_exempt(line, terms):
         return "us_government"
-    if line.asset_class not in ("", "us_government"):
-        return line.asset_class
-    return "loan_backed" if line.section.upper() == "ABS" else "bond"
+    return "bond" if line.asset_class in ("", "us_government") else line.asset_class
 
 
 def maturity(line: Line) -> datetime.date | None:
