@@ -14,12 +14,14 @@
 | deferred      |                  |                                                 |
 | proceeds      |                  | sale or named                                   |
 | withdrawal    | kind             |                                                 |
-| downgraded    | class or category|                                                 |
+| downgraded    | class or category| source                                          |
+| foreclosed    | sub-component    |                                                 |
 | treaty        | its position     |                                                 |
 
 An IMR source is opening, sale, named (a sale that funds withdrawals), other, fair_value (a loss on
-a derivative carried at fair value), liability, or as_if_sold (step 2 of a treaty). `treaty` is the
-position of the last cession of the segment earlier in the same year, or for as_if_sold its own.
+a derivative carried at fair value), fair_value_gain, liability, or as_if_sold (step 2 of a treaty).
+`treaty` is the position of the last cession of the segment earlier in the same year, or for
+as_if_sold its own.
 """
 
 import functools

@@ -47,6 +47,11 @@ def decimal_of(value: Fraction, places: int = 6) -> Decimal:
     return _shift(Decimal(times(10**places, value)), -places)
 
 
+def ratio_of(amount: int, base: int) -> Decimal | None:
+    """One amount over another, for display. None unless the base is above zero."""
+    return decimal_of(Fraction(amount, base)) if base > 0 else None
+
+
 def allocate(amount: int, weights: Sequence[int]) -> Iterator[int]:
     """Splits an amount by weights whose sum is not zero, into parts that add up to it."""
     whole = sum(weights)

@@ -11,6 +11,7 @@ from projections.avr.worksheet import AMOUNT_NAMES
 from projections.fold import Fold, folds
 from projections.holdings.categories import is_known, sub_component_of
 from projections.holdings.lot import Book
+from projections.imr.withdrawals import is_effective
 from projections.keys import key
 from projections.money import cents, times
 from projections.rules import statute
@@ -39,8 +40,8 @@ def liability_adjustment(fold: Fold, _: Book, event: ImrLiabilityAdjustment) -> 
 
 def post_withdrawal(fold: Fold, account: str, segment: str, kind: str, amount_cents: int) -> None:
     """Records a withdrawal for the excess test, which counts only the effective kinds."""
-    fold.facts.account(account)
-    rule = "effective_withdrawal" if kind in statute.EFFECTIVE_WITHDRAWALS else "other_withdrawal"
+    effective = is_effective(kind, fold.facts.account(account))
+    rule = "effective_withdrawal" if effective else "other_withdrawal"
     fold.post(key("withdrawal", account, segment, kind), amount_cents, rule)
 
 

@@ -6,6 +6,7 @@ from datetime import date
 from ledger.errors import NotFound
 from projections.avr.roll import AvrYear, roll_avr
 from projections.imr.roll import Imr, Vintage, roll_imr
+from projections.statement.standing import Standing
 from service.view import View
 
 
@@ -33,6 +34,10 @@ class Reserves:
     @functools.cached_property
     def imr(self) -> Imr:
         return roll_imr(self.sums, self.facts)
+
+    @functools.cached_property
+    def standing(self) -> Standing:
+        return Standing(self.sums, self.facts, self.avr_years(), self.imr)
 
     def vintages(self, account: str, segment: str | None = None) -> list[Vintage]:
         check_account(self.view, account)

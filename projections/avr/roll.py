@@ -59,7 +59,8 @@ def _spread_msvr(facts: Facts, inputs: dict[str, Inputs]) -> None:
                 given.opening = part
 
 
-def _year_page(year: AvrYear, facts: Facts, whole_company: bool) -> Page:
+def year_page(year: AvrYear, facts: Facts, whole_company: bool = True) -> Page:
+    """The page from a year's inputs, with the company's own transfers. Adds to its warnings."""
     as_of, overrides, transfers = year.as_of, {}, []
     if whole_company:
         start = date(as_of.year, 1, 1)
@@ -133,7 +134,7 @@ def roll_avr(
             year.inputs[name].opening = amount
         if number == first:
             _spread_msvr(facts, year.inputs)
-        year.page = _year_page(year, facts, account is None)
+        year.page = year_page(year, facts, account is None)
         brought = {name: lines[16] for name, lines in year.page.items()}
         years.append(year)
     if facts.opening is None:

@@ -19,10 +19,11 @@ from ledger.postings import day_number
 from projections.fold import Fold, folds
 from projections.gains import tax_on
 from projections.holdings import carrying
-from projections.holdings.categories import RATED, family_of, is_known
+from projections.holdings.categories import RATED, family_of, is_known, sub_component_of
 from projections.holdings.lot import Book, Lot, naic_class
 from projections.holdings.realize import Proceeds, realize
 from projections.holdings.routing import IMR, route_credit_loss
+from projections.keys import key
 from projections.money import cents, dollars, share, units
 from projections.rules import statute
 
@@ -136,6 +137,8 @@ def foreclosure(fold: Fold, book: Book, event: Foreclosure) -> None:
     new.status = "good"
     carrying.classify(new, event.date)
     carrying.move(fold, lot, new, "foreclosure")
+    memo = key("foreclosed", lot.terms.account, "", sub_component_of(lot.category))
+    fold.post(memo, lot.book, "foreclosed", event.security, event.lot)
     book.lots[event.lot] = new
 
 

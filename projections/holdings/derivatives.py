@@ -9,6 +9,7 @@ from projections.gains import NO_LOT, Origin, require_open, tax_on, to_avr, to_i
 from projections.holdings.lot import Book
 from projections.holdings.realize import Proceeds, book_gain
 from projections.holdings.routing import IMR, route
+from projections.imr.derivatives import GAINS, LOSSES
 from projections.keys import key
 from projections.money import cents
 
@@ -36,7 +37,7 @@ def _by_itself(
 def derivative_gain(fold: Fold, book: Book, event: DerivativeGain) -> None:
     gain = cents(event.amount)
     net = gain - tax_on(fold, gain, event.tax, event.date)
-    source = "fair_value" if event.fair_value and gain < 0 else "other"
+    source = (LOSSES if gain < 0 else GAINS) if event.fair_value else "other"
     if not (event.security and event.lot):
         account = fold.facts.account(event.account)
         return _by_itself(fold, event, account, event.segment or "", net, source, NO_LOT)

@@ -62,7 +62,8 @@ def _to_imr(fold: Fold, lot: Lot, sold: Proceeds, net: int, rule: str) -> None:
     first, now = lot.first_designation, lot.designation
     if net < 0 and real and first and now and now > first and not now.startswith(first):
         how = "class" if naic_class(now) > naic_class(first) else "category"
-        fold.post(key("downgraded", terms.account, segment, how), net, "downgraded", *origin)
+        memo = key("downgraded", terms.account, segment, how, sold.source)
+        fold.post(memo, net, "downgraded", *origin)
 
 
 def book_gain(fold: Fold, lot: Lot, sold: Proceeds, net: int, route: Route) -> None:

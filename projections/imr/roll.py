@@ -28,7 +28,7 @@ class Vintage(NamedTuple):
     year: int
     account: str
     segment: str
-    source: str  # opening, gain, fair_value, liability, treaty, or filed
+    source: str  # opening, gain, fair_value, fair_value_gain, liability, treaty, or filed
     band: str  # a maturity band, or empty where the schedule is the amount's own
     schedule: Schedule
 
@@ -39,6 +39,12 @@ class Imr:
     tests: dict[int, WithdrawalTest] = field(default_factory=dict)
     excluded: dict[tuple[int, str, str], int] = field(default_factory=dict)  # by year and place
     adjustments: dict[str, Schedule] = field(default_factory=dict)  # by treaty id
+    steps: dict[str, tuple[int, int]] = field(default_factory=dict)  # a cession's steps 1 and 2
+    idle_treaties: list[tuple[int, str]] = field(default_factory=list)  # a year and its warning
+
+    def warnings(self, year: int) -> list[str]:
+        idle = (warning for of, warning in self.idle_treaties if of == year)
+        return list(filter(None, [self.tests[year].warning, *idle]))
 
 
 def total(schedules: Iterable[Mapping[int, int]], from_year: int = 0) -> Schedule:
@@ -101,6 +107,14 @@ def _adjust(
     ]
     held = [v.schedule for v in imr.vintages if v[1:3] == (terms.account, terms.segment)]
     remaining = total([*held, *_schedules(steps, year, facts).values()], year)
+    if_sold = sum(amount for key, amount in steps if key.detail == "as_if_sold")
+    imr.steps[terms.id] = sum(remaining.values()) - if_sold, if_sold
+    if not held and not steps:
+        warning = (
+            f"Treaty {terms.id!r} changes nothing: segment {terms.segment!r} has no IMR and no "
+            "lot with an interest gain. Check its name, and the opening balances' segments."
+        )
+        imr.idle_treaties.append((year, warning))
     return scale_schedule(remaining, -Fraction(terms.share or 0))
 
 

@@ -7,6 +7,7 @@ With rates of 10% and 9% in the two years before and a reserve of 1,300, the thr
 from dataclasses import dataclass
 from fractions import Fraction
 
+from ledger.events.company import Account
 from ledger.events.liabilities import WithdrawableReserve
 from projections.facts import Facts
 from projections.money import cents, times
@@ -30,9 +31,14 @@ class WithdrawalTest:
     warning: str = ""
 
 
-def _effective(sums: Sums, year: int) -> int:
+def is_effective(kind: str, account: Account) -> bool:
+    """§XXX: a separate account counts only if it has an IMR."""
+    return kind in statute.EFFECTIVE_WITHDRAWALS and account.basis == "book"
+
+
+def _effective(sums: Sums, facts: Facts, year: int) -> int:
     posted = sums.in_year(year, "withdrawal")
-    return sum(amount for key, amount in posted if key.item in statute.EFFECTIVE_WITHDRAWALS)
+    return sum(part for key, part in posted if is_effective(key.item, facts.account(key.account)))
 
 
 def withdrawal_test(sums: Sums, facts: Facts, year: int) -> WithdrawalTest:
@@ -43,10 +49,14 @@ def withdrawal_test(sums: Sums, facts: Facts, year: int) -> WithdrawalTest:
     }
 
     def rate(of: int) -> Fraction | None:
-        return Fraction(max(0, _effective(sums, of)), reserves[of]) if reserves.get(of) else None
+        return (
+            Fraction(max(0, _effective(sums, facts, of)), reserves[of])
+            if reserves.get(of)
+            else None
+        )
 
     earlier, last = rates = rate(year - 2), rate(year - 1)
-    test = WithdrawalTest(year, reserves.get(year), _effective(sums, year), rates)
+    test = WithdrawalTest(year, reserves.get(year), _effective(sums, facts, year), rates)
     if earlier is None or last is None or test.reserve is None:
         if test.effective:
             missing = ", ".join(str(y) for y in range(year - 2, year + 1) if not reserves.get(y))
@@ -58,6 +68,11 @@ def withdrawal_test(sums: Sums, facts: Facts, year: int) -> WithdrawalTest:
 
     test.threshold = times(test.reserve, statute.WITHDRAWAL_THRESHOLD * min(earlier, last))
     test.excess = max(0, test.effective - test.threshold)
+    if test.excess and not min(earlier, last):
+        test.warning = (
+            f"{year}: every effective withdrawal is in excess, because none is recorded for "
+            f"{year - 1 if earlier else year - 2}. Check that year's withdrawals."
+        )
     proceeds = list(sums.in_year(year, "proceeds"))
     named = sum(amount for key, amount in proceeds if key.detail == "named")
     test.source = "named" if named else "sale"

@@ -67,9 +67,10 @@ REASONS: dict[str, Reason] = {
         "Sold with a reinsured block in 1992.", "Blue Book, Historical Perspectives VII"
     ),
     "downgraded": Reason("An IMR loss on a downgraded lot.", "GAO (1994), appendix I"),
+    "foreclosed": Reason("The book value of a loan foreclosed.", "GAO (1994), table II.4"),
     "proceeds": _book("The proceeds of a sale, for the excess withdrawal test.", "XXXI"),
     "effective_withdrawal": _book("An unscheduled withdrawal at book value.", "XXXI"),
-    "other_withdrawal": _book("Scheduled, market-adjusted or passed through.", "XXXI"),
+    "other_withdrawal": _book("Scheduled, at market value, or passed through.", "XXXI"),
     "mva_material": _book("A material market value adjustment.", "XXIV"),
     "mva_immaterial": _book("A market value adjustment below the materiality bound.", "XXIV"),
     "voluntary": _book("A voluntary contribution.", "XLVI"),

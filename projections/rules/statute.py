@@ -68,3 +68,13 @@ MVA_MATERIAL_SHARE = Fraction(1, 10_000)
 REINSURANCE_THRESHOLD = Decimal("0.01")  # §XXVII
 WITHDRAWAL_THRESHOLD = Fraction(3, 2)  # §XXXI
 EFFECTIVE_WITHDRAWALS = ("surrender", "policy_loan", "separate_account_transfer")  # §XXXI
+
+# NAIC INT 23-01. The bound on current capital came in August 2025; it is applied from the 1st.
+NEGATIVE_IMR_FIRST_DAY = date(2023, 8, 13)
+NEGATIVE_IMR_LAST_DAY = date(2026, 12, 31)
+NEGATIVE_IMR_CURRENT_CAPITAL_FROM = date(2025, 8, 1)
+NEGATIVE_IMR_SHARE_OF_CAPITAL = Fraction(10, 100)
+NEGATIVE_IMR_RBC_RATIO = Fraction(3)
+
+# GAO (1994), table II.4: the designations below investment grade.
+TROUBLED_CLASSES = ("3", "4", "5", "6")

@@ -39,7 +39,7 @@ class UnamortizedAmount(Struct, frozen=True, kw_only=True):
     """What is left of one year's amounts of one kind."""
 
     year: int  # The year of sale, or of the opening balance or adjustment.
-    source: str  # opening, gain, fair_value, liability, treaty or filed.
+    source: str  # opening, gain, fair_value, fair_value_gain, liability, treaty or filed.
     band: str  # Calendar years to maturity. Empty for a seriatim or supplied schedule.
     original: Decimal  # The amount that entered, net of tax.
     unamortized: Decimal  # What is left. These add up to line 6.
@@ -87,12 +87,12 @@ def _selected(
     vintages = reserves.vintages(account, segment)
     if reserves.facts.accounts[account].basis != "book":
         raise InvalidInput(f"account {account!r} is at market, so it has no IMR", "account")
-    warnings = [reserves.imr.tests[reserves.as_of.year].warning]
+    warnings = reserves.imr.warnings(reserves.as_of.year)
     if reserves.facts.opening is None:
         warnings.append("There are no opening_balances: the IMR starts at zero.")
     if segment and not vintages:
         warnings.append(f"Segment {segment!r} has had no IMR.")
-    return vintages, list(filter(None, warnings))
+    return vintages, warnings
 
 
 def imr_report(reserves: Reserves, account: str = GENERAL, segment: str | None = None) -> ImrReport:

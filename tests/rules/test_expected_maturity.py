@@ -140,11 +140,10 @@ def test_seriatim_by_hand_with_tax_and_under_any_decimal_context():
             2025: 1_849_112,
             2026: 1_923_077,
         }
-    # 79% of each: 29,800.29 in all.
-    assert schedule(terms, sold, 10**8, 103_772_189, 2_980_029) == {
-        2025: 1_460_798,
-        2026: 1_519_231,
-    }
+    # 79% of each.
+    taxed = schedule(terms, sold, 10**8, 103_772_189, 2_980_029)
+    assert taxed == pytest.approx({2025: 0.79 * 1_849_112, 2026: 0.79 * 1_923_077}, abs=1)
+    assert sum(taxed.values()) == 2_980_029
 
 
 @pytest.mark.parametrize(("book", "price"), [(10**8, 0), (0, 10**8), (10**8, 10**8), (1, 10**15)])

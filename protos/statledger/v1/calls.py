@@ -49,6 +49,19 @@ class Calls(Transport):
             service_pb2.GetAvrWorksheetsResponse, self.call("GetAvrWorksheets", _given, retry=True)
         )
 
+    def get_examiner_view(
+        self,
+        as_of: datetime.date | str,
+        *,
+        at_position: int | None = None,
+        known_at: str | None = None,
+    ) -> service_pb2.GetExaminerViewResponse:
+        """Surplus without the reserves' smoothing, the AVR's cover, and downgraded lots' IMR losses."""
+        _given: dict[str, Any] = {"at_position": at_position, "known_at": known_at, "as_of": as_of}
+        return cast(
+            service_pb2.GetExaminerViewResponse, self.call("GetExaminerView", _given, retry=True)
+        )
+
     def get_head(self) -> service_pb2.GetHeadResponse:
         """The last position and its hash."""
         _given: dict[str, Any] = {}
@@ -114,6 +127,38 @@ class Calls(Transport):
             self.call("GetImrUnamortized", _given, retry=True),
         )
 
+    def get_journal(
+        self,
+        from_date: datetime.date | str,
+        to_date: datetime.date | str,
+        *,
+        at_position: int | None = None,
+        known_at: str | None = None,
+        booked_at_position: int | None = None,
+    ) -> service_pb2.GetJournalResponse:
+        """Balanced general-ledger entries for the reserves over any period."""
+        _given: dict[str, Any] = {
+            "at_position": at_position,
+            "known_at": known_at,
+            "from_date": from_date,
+            "to_date": to_date,
+            "booked_at_position": booked_at_position,
+        }
+        return cast(service_pb2.GetJournalResponse, self.call("GetJournal", _given, retry=True))
+
+    def get_negative_imr(
+        self,
+        as_of: datetime.date | str,
+        *,
+        at_position: int | None = None,
+        known_at: str | None = None,
+    ) -> service_pb2.GetNegativeImrResponse:
+        """Negative IMR netted across accounts, with what is disallowed and what INT 23-01 admits."""
+        _given: dict[str, Any] = {"at_position": at_position, "known_at": known_at, "as_of": as_of}
+        return cast(
+            service_pb2.GetNegativeImrResponse, self.call("GetNegativeImr", _given, retry=True)
+        )
+
     def get_series(
         self,
         from_date: datetime.date | str,
@@ -136,6 +181,41 @@ class Calls(Transport):
             "segment": segment,
         }
         return cast(service_pb2.GetSeriesResponse, self.call("GetSeries", _given, retry=True))
+
+    def get_summary(
+        self,
+        as_of: datetime.date | str,
+        *,
+        at_position: int | None = None,
+        known_at: str | None = None,
+    ) -> service_pb2.GetSummaryResponse:
+        """The reserves' amounts for the balance sheet, the summary of operations and surplus."""
+        _given: dict[str, Any] = {"at_position": at_position, "known_at": known_at, "as_of": as_of}
+        return cast(service_pb2.GetSummaryResponse, self.call("GetSummary", _given, retry=True))
+
+    def get_treaties(
+        self,
+        as_of: datetime.date | str,
+        *,
+        at_position: int | None = None,
+        known_at: str | None = None,
+    ) -> service_pb2.GetTreatiesResponse:
+        """Each reinsurance treaty's three steps, or the reason that it changed nothing."""
+        _given: dict[str, Any] = {"at_position": at_position, "known_at": known_at, "as_of": as_of}
+        return cast(service_pb2.GetTreatiesResponse, self.call("GetTreaties", _given, retry=True))
+
+    def get_withdrawals(
+        self,
+        as_of: datetime.date | str,
+        *,
+        at_position: int | None = None,
+        known_at: str | None = None,
+    ) -> service_pb2.GetWithdrawalsResponse:
+        """The excess withdrawal test, and the gains that it keeps out of the IMR."""
+        _given: dict[str, Any] = {"at_position": at_position, "known_at": known_at, "as_of": as_of}
+        return cast(
+            service_pb2.GetWithdrawalsResponse, self.call("GetWithdrawals", _given, retry=True)
+        )
 
     def list_lots(
         self,

@@ -23,6 +23,110 @@ else:
 DESCRIPTOR: _descriptor.FileDescriptor
 
 @_typing.final
+class AccountNetting(_message.Message):
+    """One account's IMR after netting."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ACCOUNT_FIELD_NUMBER: _builtins.int
+    INSULATED_FIELD_NUMBER: _builtins.int
+    BALANCE_FIELD_NUMBER: _builtins.int
+    LIABILITY_FIELD_NUMBER: _builtins.int
+    DISALLOWED_FIELD_NUMBER: _builtins.int
+    ELIGIBLE_FIELD_NUMBER: _builtins.int
+    ADMITTED_FIELD_NUMBER: _builtins.int
+    NONADMITTED_FIELD_NUMBER: _builtins.int
+    DERIVATIVE_GAINS_FIELD_NUMBER: _builtins.int
+    DERIVATIVE_LOSSES_FIELD_NUMBER: _builtins.int
+    account: _builtins.str
+    """The account."""
+    insulated: _builtins.bool
+    """Whether it is legally insulated."""
+    balance: _builtins.str
+    """Line 6 of its IMR page."""
+    liability: _builtins.str
+    """What its balance sheet shows. Negative as far as others cover it."""
+    disallowed: _builtins.str
+    """The rest of a negative balance, as a positive amount."""
+    eligible: _builtins.str
+    """That, less derivative losses that cannot be admitted."""
+    admitted: _builtins.str
+    """The part that is an admitted asset."""
+    nonadmitted: _builtins.str
+    """The part that is not."""
+    derivative_gains: _builtins.str
+    """Unamortized, from derivatives that were carried at fair value."""
+    derivative_losses: _builtins.str
+    """The same for losses, as a positive amount."""
+    def __init__(
+        self,
+        *,
+        account: _builtins.str = ...,
+        insulated: _builtins.bool = ...,
+        balance: _builtins.str = ...,
+        liability: _builtins.str = ...,
+        disallowed: _builtins.str = ...,
+        eligible: _builtins.str = ...,
+        admitted: _builtins.str = ...,
+        nonadmitted: _builtins.str = ...,
+        derivative_gains: _builtins.str = ...,
+        derivative_losses: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["account", b"account", "admitted", b"admitted", "balance", b"balance", "derivative_gains", b"derivative_gains", "derivative_losses", b"derivative_losses", "disallowed", b"disallowed", "eligible", b"eligible", "insulated", b"insulated", "liability", b"liability", "nonadmitted", b"nonadmitted"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___AccountNetting: _TypeAlias = AccountNetting  # noqa: Y015
+
+@_typing.final
+class AdjustedCapital(_message.Message):
+    """The last filed capital and surplus, as INT 23-01 adjusts it."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    STATEMENT_DATE_FIELD_NUMBER: _builtins.int
+    CAPITAL_AND_SURPLUS_FIELD_NUMBER: _builtins.int
+    GOODWILL_FIELD_NUMBER: _builtins.int
+    EDP_EQUIPMENT_FIELD_NUMBER: _builtins.int
+    NET_DEFERRED_TAX_ASSETS_FIELD_NUMBER: _builtins.int
+    ADMITTED_NEGATIVE_IMR_FIELD_NUMBER: _builtins.int
+    ADJUSTED_FIELD_NUMBER: _builtins.int
+    statement_date: _builtins.str
+    """The date of that statement."""
+    capital_and_surplus: _builtins.str
+    """As filed."""
+    goodwill: _builtins.str
+    """Deducted."""
+    edp_equipment: _builtins.str
+    """Deducted."""
+    net_deferred_tax_assets: _builtins.str
+    """Deducted."""
+    admitted_negative_imr: _builtins.str
+    """Deducted."""
+    adjusted: _builtins.str
+    """What is left."""
+    def __init__(
+        self,
+        *,
+        statement_date: _builtins.str = ...,
+        capital_and_surplus: _builtins.str = ...,
+        goodwill: _builtins.str = ...,
+        edp_equipment: _builtins.str = ...,
+        net_deferred_tax_assets: _builtins.str = ...,
+        admitted_negative_imr: _builtins.str = ...,
+        adjusted: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["adjusted", b"adjusted", "admitted_negative_imr", b"admitted_negative_imr", "capital_and_surplus", b"capital_and_surplus", "edp_equipment", b"edp_equipment", "goodwill", b"goodwill", "net_deferred_tax_assets", b"net_deferred_tax_assets", "statement_date", b"statement_date"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___AdjustedCapital: _TypeAlias = AdjustedCapital  # noqa: Y015
+
+@_typing.final
 class AvrLine(_message.Message):
     """One line of the AVR page."""
 
@@ -107,6 +211,95 @@ class Balances(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___Balances: _TypeAlias = Balances  # noqa: Y015
+
+@_typing.final
+class Coverage(_message.Message):
+    """A reserve against something that it could be measured by."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    NAME_FIELD_NUMBER: _builtins.int
+    RESERVE_FIELD_NUMBER: _builtins.int
+    BASE_FIELD_NUMBER: _builtins.int
+    RATIO_FIELD_NUMBER: _builtins.int
+    name: _builtins.str
+    """What is compared."""
+    reserve: _builtins.str
+    """Line 16."""
+    base: _builtins.str
+    """The maximum, or the troubled assets' book value."""
+    ratio: _builtins.str
+    """As 0.47 for 47%. Absent where the base is zero."""
+    def __init__(
+        self,
+        *,
+        name: _builtins.str = ...,
+        reserve: _builtins.str = ...,
+        base: _builtins.str = ...,
+        ratio: _builtins.str | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_ratio", b"_ratio", "ratio", b"ratio"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_ratio", b"_ratio", "base", b"base", "name", b"name", "ratio", b"ratio", "reserve", b"reserve"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__ratio: _TypeAlias = _typing.Literal["ratio"]  # noqa: Y015
+    _WhichOneofArgType__ratio: _TypeAlias = _typing.Literal["_ratio", b"_ratio"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__ratio) -> _WhichOneofReturnType__ratio | None: ...
+
+Global___Coverage: _TypeAlias = Coverage  # noqa: Y015
+
+@_typing.final
+class DowngradedLoss(_message.Message):
+    """A loss that went to the IMR although its lot had been downgraded."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    DATE_FIELD_NUMBER: _builtins.int
+    POSITION_FIELD_NUMBER: _builtins.int
+    SECURITY_FIELD_NUMBER: _builtins.int
+    LOT_FIELD_NUMBER: _builtins.int
+    DESIGNATION_AT_PURCHASE_FIELD_NUMBER: _builtins.int
+    DESIGNATION_FIELD_NUMBER: _builtins.int
+    LOSS_FIELD_NUMBER: _builtins.int
+    date: _builtins.str
+    """When it was realized."""
+    position: _builtins.int
+    """Of the event that realized it."""
+    security: _builtins.str
+    """The security."""
+    lot: _builtins.str
+    """The lot."""
+    designation_at_purchase: _builtins.str
+    """Absent for a loss on the lot's hedge."""
+    designation: _builtins.str
+    """When the loss was realized."""
+    loss: _builtins.str
+    """Net of tax; negative."""
+    def __init__(
+        self,
+        *,
+        date: _builtins.str = ...,
+        position: _builtins.int = ...,
+        security: _builtins.str = ...,
+        lot: _builtins.str = ...,
+        designation_at_purchase: _builtins.str | None = ...,
+        designation: _builtins.str | None = ...,
+        loss: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_designation", b"_designation", "_designation_at_purchase", b"_designation_at_purchase", "designation", b"designation", "designation_at_purchase", b"designation_at_purchase"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_designation", b"_designation", "_designation_at_purchase", b"_designation_at_purchase", "date", b"date", "designation", b"designation", "designation_at_purchase", b"designation_at_purchase", "loss", b"loss", "lot", b"lot", "position", b"position", "security", b"security"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__designation: _TypeAlias = _typing.Literal["designation"]  # noqa: Y015
+    _WhichOneofArgType__designation: _TypeAlias = _typing.Literal["_designation", b"_designation"]  # noqa: Y015
+    _WhichOneofReturnType__designation_at_purchase: _TypeAlias = _typing.Literal["designation_at_purchase"]  # noqa: Y015
+    _WhichOneofArgType__designation_at_purchase: _TypeAlias = _typing.Literal["_designation_at_purchase", b"_designation_at_purchase"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__designation) -> _WhichOneofReturnType__designation | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__designation_at_purchase) -> _WhichOneofReturnType__designation_at_purchase | None: ...
+
+Global___DowngradedLoss: _TypeAlias = DowngradedLoss  # noqa: Y015
 
 @_typing.final
 class HeldLot(_message.Message):
@@ -220,6 +413,82 @@ class HeldLot(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__worst_class) -> _WhichOneofReturnType__worst_class | None: ...
 
 Global___HeldLot: _TypeAlias = HeldLot  # noqa: Y015
+
+@_typing.final
+class JournalEntry(_message.Message):
+    """One debit and its equal credit."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    CODE_FIELD_NUMBER: _builtins.int
+    DESCRIPTION_FIELD_NUMBER: _builtins.int
+    ACCOUNT_FIELD_NUMBER: _builtins.int
+    DEBIT_FIELD_NUMBER: _builtins.int
+    CREDIT_FIELD_NUMBER: _builtins.int
+    AMOUNT_FIELD_NUMBER: _builtins.int
+    code: _builtins.str
+    """A stable name for the kind of entry."""
+    description: _builtins.str
+    """What it records."""
+    account: _builtins.str
+    """The general or separate account whose books take it."""
+    debit: _builtins.str
+    """The general-ledger account debited, such as surplus:change_in_avr."""
+    credit: _builtins.str
+    """The one credited."""
+    amount: _builtins.str
+    """Above zero."""
+    def __init__(
+        self,
+        *,
+        code: _builtins.str = ...,
+        description: _builtins.str = ...,
+        account: _builtins.str = ...,
+        debit: _builtins.str = ...,
+        credit: _builtins.str = ...,
+        amount: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["account", b"account", "amount", b"amount", "code", b"code", "credit", b"credit", "debit", b"debit", "description", b"description"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___JournalEntry: _TypeAlias = JournalEntry  # noqa: Y015
+
+@_typing.final
+class NoteAmounts(_message.Message):
+    """A row of the note, as positive amounts."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    TOTAL_FIELD_NUMBER: _builtins.int
+    GENERAL_FIELD_NUMBER: _builtins.int
+    INSULATED_FIELD_NUMBER: _builtins.int
+    NONINSULATED_FIELD_NUMBER: _builtins.int
+    total: _builtins.str
+    """All accounts."""
+    general: _builtins.str
+    """The general account."""
+    insulated: _builtins.str
+    """Insulated separate accounts."""
+    noninsulated: _builtins.str
+    """Other separate accounts."""
+    def __init__(
+        self,
+        *,
+        total: _builtins.str = ...,
+        general: _builtins.str = ...,
+        insulated: _builtins.str = ...,
+        noninsulated: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["general", b"general", "insulated", b"insulated", "noninsulated", b"noninsulated", "total", b"total"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___NoteAmounts: _TypeAlias = NoteAmounts  # noqa: Y015
 
 @_typing.final
 class Problem(_message.Message):
@@ -402,6 +671,272 @@ class Release(_message.Message):
 Global___Release: _TypeAlias = Release  # noqa: Y015
 
 @_typing.final
+class SmoothingYear(_message.Message):
+    """One year of the AVR's smoothing."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    AS_OF_FIELD_NUMBER: _builtins.int
+    GAINS_FIELD_NUMBER: _builtins.int
+    CONTRIBUTIONS_FIELD_NUMBER: _builtins.int
+    AVR_FIELD_NUMBER: _builtins.int
+    MAXIMUM_FIELD_NUMBER: _builtins.int
+    SURPLUS_EFFECT_FIELD_NUMBER: _builtins.int
+    DEFERRED_FIELD_NUMBER: _builtins.int
+    as_of: _builtins.str
+    """The year's end, or the as-of date."""
+    gains: _builtins.str
+    """Lines 2 to 5, less line 6."""
+    contributions: _builtins.str
+    """Lines 7 and 11."""
+    avr: _builtins.str
+    """Line 16."""
+    maximum: _builtins.str
+    """Line 9."""
+    surplus_effect: _builtins.str
+    """The gains, less the rise in the AVR."""
+    deferred: _builtins.str
+    """The AVR, less what it would be had it never taken a gain or loss."""
+    def __init__(
+        self,
+        *,
+        as_of: _builtins.str = ...,
+        gains: _builtins.str = ...,
+        contributions: _builtins.str = ...,
+        avr: _builtins.str = ...,
+        maximum: _builtins.str = ...,
+        surplus_effect: _builtins.str = ...,
+        deferred: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["as_of", b"as_of", "avr", b"avr", "contributions", b"contributions", "deferred", b"deferred", "gains", b"gains", "maximum", b"maximum", "surplus_effect", b"surplus_effect"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___SmoothingYear: _TypeAlias = SmoothingYear  # noqa: Y015
+
+@_typing.final
+class SummaryLine(_message.Message):
+    """One amount for the statement."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    CODE_FIELD_NUMBER: _builtins.int
+    LABEL_FIELD_NUMBER: _builtins.int
+    GENERAL_FIELD_NUMBER: _builtins.int
+    SEPARATE_FIELD_NUMBER: _builtins.int
+    TOTAL_FIELD_NUMBER: _builtins.int
+    code: _builtins.str
+    """A stable name, such as avr or imr_amortization."""
+    label: _builtins.str
+    """What it is."""
+    general: _builtins.str
+    """In the general account's statement."""
+    separate: _builtins.str
+    """In the separate accounts' statement."""
+    total: _builtins.str
+    """The two together."""
+    def __init__(
+        self,
+        *,
+        code: _builtins.str = ...,
+        label: _builtins.str = ...,
+        general: _builtins.str = ...,
+        separate: _builtins.str = ...,
+        total: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["code", b"code", "general", b"general", "label", b"label", "separate", b"separate", "total", b"total"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___SummaryLine: _TypeAlias = SummaryLine  # noqa: Y015
+
+@_typing.final
+class SurplusView(_message.Message):
+    """Surplus three ways. The three are absent without a capital event on the date."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    REPORTED_FIELD_NUMBER: _builtins.int
+    DEFERRED_BY_AVR_FIELD_NUMBER: _builtins.int
+    DEFERRED_BY_IMR_FIELD_NUMBER: _builtins.int
+    WITHOUT_SMOOTHING_FIELD_NUMBER: _builtins.int
+    WITHOUT_RESERVES_FIELD_NUMBER: _builtins.int
+    reported: _builtins.str
+    """Capital and surplus, with both reserves."""
+    deferred_by_avr: _builtins.str
+    """Gains that the AVR still holds back; negative for losses."""
+    deferred_by_imr: _builtins.str
+    """The IMR liability, less admitted negative IMR."""
+    without_smoothing: _builtins.str
+    """Reported, plus both deferred amounts."""
+    without_reserves: _builtins.str
+    """Reported, with the whole AVR and IMR added back."""
+    def __init__(
+        self,
+        *,
+        reported: _builtins.str | None = ...,
+        deferred_by_avr: _builtins.str = ...,
+        deferred_by_imr: _builtins.str = ...,
+        without_smoothing: _builtins.str | None = ...,
+        without_reserves: _builtins.str | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_reported", b"_reported", "_without_reserves", b"_without_reserves", "_without_smoothing", b"_without_smoothing", "reported", b"reported", "without_reserves", b"without_reserves", "without_smoothing", b"without_smoothing"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_reported", b"_reported", "_without_reserves", b"_without_reserves", "_without_smoothing", b"_without_smoothing", "deferred_by_avr", b"deferred_by_avr", "deferred_by_imr", b"deferred_by_imr", "reported", b"reported", "without_reserves", b"without_reserves", "without_smoothing", b"without_smoothing"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__reported: _TypeAlias = _typing.Literal["reported"]  # noqa: Y015
+    _WhichOneofArgType__reported: _TypeAlias = _typing.Literal["_reported", b"_reported"]  # noqa: Y015
+    _WhichOneofReturnType__without_reserves: _TypeAlias = _typing.Literal["without_reserves"]  # noqa: Y015
+    _WhichOneofArgType__without_reserves: _TypeAlias = _typing.Literal["_without_reserves", b"_without_reserves"]  # noqa: Y015
+    _WhichOneofReturnType__without_smoothing: _TypeAlias = _typing.Literal["without_smoothing"]  # noqa: Y015
+    _WhichOneofArgType__without_smoothing: _TypeAlias = _typing.Literal["_without_smoothing", b"_without_smoothing"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__reported) -> _WhichOneofReturnType__reported | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__without_reserves) -> _WhichOneofReturnType__without_reserves | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__without_smoothing) -> _WhichOneofReturnType__without_smoothing | None: ...
+
+Global___SurplusView: _TypeAlias = SurplusView  # noqa: Y015
+
+@_typing.final
+class TreatyEffect(_message.Message):
+    """One reinsurance event, and what it did."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    @_typing.final
+    class ScheduleEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.str
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.str = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    @_typing.final
+    class CounterpartyScheduleEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.str
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.str = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    ID_FIELD_NUMBER: _builtins.int
+    POSITION_FIELD_NUMBER: _builtins.int
+    DATE_FIELD_NUMBER: _builtins.int
+    DIRECTION_FIELD_NUMBER: _builtins.int
+    ACCOUNT_FIELD_NUMBER: _builtins.int
+    SEGMENT_FIELD_NUMBER: _builtins.int
+    SHARE_FIELD_NUMBER: _builtins.int
+    QUALIFIES_FIELD_NUMBER: _builtins.int
+    RULE_FIELD_NUMBER: _builtins.int
+    REASON_FIELD_NUMBER: _builtins.int
+    EXISTING_IMR_FIELD_NUMBER: _builtins.int
+    GAIN_IF_SOLD_FIELD_NUMBER: _builtins.int
+    ADJUSTMENT_FIELD_NUMBER: _builtins.int
+    SCHEDULE_FIELD_NUMBER: _builtins.int
+    COUNTERPARTY_SCHEDULE_FIELD_NUMBER: _builtins.int
+    id: _builtins.str
+    """The event's id."""
+    position: _builtins.int
+    """Its position."""
+    date: _builtins.str
+    """Its date."""
+    direction: _builtins.str
+    """ceded, assumed, recaptured or returned."""
+    account: _builtins.str
+    """The account that holds the segment."""
+    segment: _builtins.str
+    """The block's segment."""
+    share: _builtins.str
+    """The part of the segment that moved."""
+    qualifies: _builtins.bool
+    """Whether it adjusts the IMR."""
+    rule: _builtins.str
+    """The code of the rule that decided that."""
+    reason: _builtins.str
+    """The rule in words, with its citation."""
+    existing_imr: _builtins.str
+    """Step 1: the whole segment's, before the year's release."""
+    gain_if_sold: _builtins.str
+    """Step 2: what selling all its lots would add."""
+    adjustment: _builtins.str
+    """Its part of line 3."""
+    @_builtins.property
+    def schedule(self) -> _containers.ScalarMap[_builtins.str, _builtins.str]:
+        """The adjustment by release year."""
+
+    @_builtins.property
+    def counterparty_schedule(self) -> _containers.ScalarMap[_builtins.str, _builtins.str]:
+        """For a block that leaves: what the other sets up."""
+
+    def __init__(
+        self,
+        *,
+        id: _builtins.str = ...,
+        position: _builtins.int = ...,
+        date: _builtins.str = ...,
+        direction: _builtins.str = ...,
+        account: _builtins.str = ...,
+        segment: _builtins.str = ...,
+        share: _builtins.str | None = ...,
+        qualifies: _builtins.bool = ...,
+        rule: _builtins.str = ...,
+        reason: _builtins.str = ...,
+        existing_imr: _builtins.str | None = ...,
+        gain_if_sold: _builtins.str | None = ...,
+        adjustment: _builtins.str = ...,
+        schedule: _abc.Mapping[_builtins.str, _builtins.str] | None = ...,
+        counterparty_schedule: _abc.Mapping[_builtins.str, _builtins.str] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_existing_imr", b"_existing_imr", "_gain_if_sold", b"_gain_if_sold", "_share", b"_share", "existing_imr", b"existing_imr", "gain_if_sold", b"gain_if_sold", "share", b"share"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_existing_imr", b"_existing_imr", "_gain_if_sold", b"_gain_if_sold", "_share", b"_share", "account", b"account", "adjustment", b"adjustment", "counterparty_schedule", b"counterparty_schedule", "date", b"date", "direction", b"direction", "existing_imr", b"existing_imr", "gain_if_sold", b"gain_if_sold", "id", b"id", "position", b"position", "qualifies", b"qualifies", "reason", b"reason", "rule", b"rule", "schedule", b"schedule", "segment", b"segment", "share", b"share"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__existing_imr: _TypeAlias = _typing.Literal["existing_imr"]  # noqa: Y015
+    _WhichOneofArgType__existing_imr: _TypeAlias = _typing.Literal["_existing_imr", b"_existing_imr"]  # noqa: Y015
+    _WhichOneofReturnType__gain_if_sold: _TypeAlias = _typing.Literal["gain_if_sold"]  # noqa: Y015
+    _WhichOneofArgType__gain_if_sold: _TypeAlias = _typing.Literal["_gain_if_sold", b"_gain_if_sold"]  # noqa: Y015
+    _WhichOneofReturnType__share: _TypeAlias = _typing.Literal["share"]  # noqa: Y015
+    _WhichOneofArgType__share: _TypeAlias = _typing.Literal["_share", b"_share"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__existing_imr) -> _WhichOneofReturnType__existing_imr | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__gain_if_sold) -> _WhichOneofReturnType__gain_if_sold | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__share) -> _WhichOneofReturnType__share | None: ...
+
+Global___TreatyEffect: _TypeAlias = TreatyEffect  # noqa: Y015
+
+@_typing.final
 class UnamortizedAmount(_message.Message):
     """What is left of one year's amounts of one kind."""
 
@@ -416,7 +951,7 @@ class UnamortizedAmount(_message.Message):
     year: _builtins.int
     """The year of sale, or of the opening balance or adjustment."""
     source: _builtins.str
-    """opening, gain, fair_value, liability, treaty or filed."""
+    """opening, gain, fair_value, fair_value_gain, liability, treaty or filed."""
     band: _builtins.str
     """Calendar years to maturity. Empty for a seriatim or supplied schedule."""
     original: _builtins.str
@@ -497,6 +1032,47 @@ class Verification(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__first_bad_position) -> _WhichOneofReturnType__first_bad_position | None: ...
 
 Global___Verification: _TypeAlias = Verification  # noqa: Y015
+
+@_typing.final
+class WithdrawalYear(_message.Message):
+    """One year's withdrawals."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    YEAR_FIELD_NUMBER: _builtins.int
+    WITHDRAWABLE_RESERVE_FIELD_NUMBER: _builtins.int
+    EFFECTIVE_WITHDRAWALS_FIELD_NUMBER: _builtins.int
+    RATE_FIELD_NUMBER: _builtins.int
+    year: _builtins.int
+    """The calendar year."""
+    withdrawable_reserve: _builtins.str
+    """At its start. Absent if none was sent."""
+    effective_withdrawals: _builtins.str
+    """Those that count in the test."""
+    rate: _builtins.str
+    """The one over the other, as 0.09 for 9%."""
+    def __init__(
+        self,
+        *,
+        year: _builtins.int = ...,
+        withdrawable_reserve: _builtins.str | None = ...,
+        effective_withdrawals: _builtins.str = ...,
+        rate: _builtins.str | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_rate", b"_rate", "_withdrawable_reserve", b"_withdrawable_reserve", "rate", b"rate", "withdrawable_reserve", b"withdrawable_reserve"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_rate", b"_rate", "_withdrawable_reserve", b"_withdrawable_reserve", "effective_withdrawals", b"effective_withdrawals", "rate", b"rate", "withdrawable_reserve", b"withdrawable_reserve", "year", b"year"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__rate: _TypeAlias = _typing.Literal["rate"]  # noqa: Y015
+    _WhichOneofArgType__rate: _TypeAlias = _typing.Literal["_rate", b"_rate"]  # noqa: Y015
+    _WhichOneofReturnType__withdrawable_reserve: _TypeAlias = _typing.Literal["withdrawable_reserve"]  # noqa: Y015
+    _WhichOneofArgType__withdrawable_reserve: _TypeAlias = _typing.Literal["_withdrawable_reserve", b"_withdrawable_reserve"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__rate) -> _WhichOneofReturnType__rate | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__withdrawable_reserve) -> _WhichOneofReturnType__withdrawable_reserve | None: ...
+
+Global___WithdrawalYear: _TypeAlias = WithdrawalYear  # noqa: Y015
 
 @_typing.final
 class WorksheetLine(_message.Message):

@@ -465,6 +465,137 @@ class GetAvrWorksheetsResponse(_message.Message):
 Global___GetAvrWorksheetsResponse: _TypeAlias = GetAvrWorksheetsResponse  # noqa: Y015
 
 @_typing.final
+class GetExaminerViewRequest(_message.Message):
+    """A question about one date."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    COMPANY_FIELD_NUMBER: _builtins.int
+    AT_POSITION_FIELD_NUMBER: _builtins.int
+    KNOWN_AT_FIELD_NUMBER: _builtins.int
+    AS_OF_FIELD_NUMBER: _builtins.int
+    company: _builtins.str
+    """Whose ledger. The default is main."""
+    at_position: _builtins.int
+    """Count only the events up to this position."""
+    known_at: _builtins.str
+    """Or those recorded by this RFC 3339 instant or UTC date."""
+    as_of: _builtins.str
+    """Count the events that take effect up to and on this date. Required."""
+    def __init__(
+        self,
+        *,
+        company: _builtins.str | None = ...,
+        at_position: _builtins.int | None = ...,
+        known_at: _builtins.str | None = ...,
+        as_of: _builtins.str | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_as_of", b"_as_of", "_at_position", b"_at_position", "_company", b"_company", "_known_at", b"_known_at", "as_of", b"as_of", "at_position", b"at_position", "company", b"company", "known_at", b"known_at"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_as_of", b"_as_of", "_at_position", b"_at_position", "_company", b"_company", "_known_at", b"_known_at", "as_of", b"as_of", "at_position", b"at_position", "company", b"company", "known_at", b"known_at"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__as_of: _TypeAlias = _typing.Literal["as_of"]  # noqa: Y015
+    _WhichOneofArgType__as_of: _TypeAlias = _typing.Literal["_as_of", b"_as_of"]  # noqa: Y015
+    _WhichOneofReturnType__at_position: _TypeAlias = _typing.Literal["at_position"]  # noqa: Y015
+    _WhichOneofArgType__at_position: _TypeAlias = _typing.Literal["_at_position", b"_at_position"]  # noqa: Y015
+    _WhichOneofReturnType__company: _TypeAlias = _typing.Literal["company"]  # noqa: Y015
+    _WhichOneofArgType__company: _TypeAlias = _typing.Literal["_company", b"_company"]  # noqa: Y015
+    _WhichOneofReturnType__known_at: _TypeAlias = _typing.Literal["known_at"]  # noqa: Y015
+    _WhichOneofArgType__known_at: _TypeAlias = _typing.Literal["_known_at", b"_known_at"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__as_of) -> _WhichOneofReturnType__as_of | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__at_position) -> _WhichOneofReturnType__at_position | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__company) -> _WhichOneofReturnType__company | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__known_at) -> _WhichOneofReturnType__known_at | None: ...
+
+Global___GetExaminerViewRequest: _TypeAlias = GetExaminerViewRequest  # noqa: Y015
+
+@_typing.final
+class GetExaminerViewResponse(_message.Message):
+    """The measures of the GAO's 1994 report on statutory asset reserves."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    COMPANY_FIELD_NUMBER: _builtins.int
+    AS_OF_FIELD_NUMBER: _builtins.int
+    POSITION_FIELD_NUMBER: _builtins.int
+    HEAD_HASH_FIELD_NUMBER: _builtins.int
+    RULES_VERSION_FIELD_NUMBER: _builtins.int
+    WARNINGS_FIELD_NUMBER: _builtins.int
+    SURPLUS_FIELD_NUMBER: _builtins.int
+    YEARS_FIELD_NUMBER: _builtins.int
+    AGAINST_MAXIMUM_FIELD_NUMBER: _builtins.int
+    AGAINST_TROUBLED_FIELD_NUMBER: _builtins.int
+    DOWNGRADED_BY_CLASS_FIELD_NUMBER: _builtins.int
+    DOWNGRADED_BY_CATEGORY_FIELD_NUMBER: _builtins.int
+    DOWNGRADED_FIELD_NUMBER: _builtins.int
+    company: _builtins.str
+    """Whose ledger."""
+    as_of: _builtins.str
+    """The date that it describes."""
+    position: _builtins.int
+    """The last event that it counts."""
+    head_hash: _builtins.str
+    """That event's hash, in hexadecimal."""
+    rules_version: _builtins.str
+    """The version of the built-in rules."""
+    downgraded_by_class: _builtins.str
+    """This year's IMR losses on lots that had lost an NAIC class."""
+    downgraded_by_category: _builtins.str
+    """Those on lots that had fallen only within their class."""
+    @_builtins.property
+    def warnings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """What a reader should know before relying on it."""
+
+    @_builtins.property
+    def surplus(self) -> _reports_pb2.SurplusView:
+        """With and without the reserves."""
+
+    @_builtins.property
+    def years(self) -> _containers.RepeatedCompositeFieldContainer[_reports_pb2.SmoothingYear]:
+        """Each year since the ledger opened."""
+
+    @_builtins.property
+    def against_maximum(self) -> _containers.RepeatedCompositeFieldContainer[_reports_pb2.Coverage]:
+        """Each sub-component, then the total."""
+
+    @_builtins.property
+    def against_troubled(self) -> _containers.RepeatedCompositeFieldContainer[_reports_pb2.Coverage]:
+        """low_grade_securities, delinquent_mortgages, then the total."""
+
+    @_builtins.property
+    def downgraded(self) -> _containers.RepeatedCompositeFieldContainer[_reports_pb2.DowngradedLoss]:
+        """The largest of both kinds, at most 200."""
+
+    def __init__(
+        self,
+        *,
+        company: _builtins.str = ...,
+        as_of: _builtins.str = ...,
+        position: _builtins.int = ...,
+        head_hash: _builtins.str = ...,
+        rules_version: _builtins.str = ...,
+        warnings: _abc.Iterable[_builtins.str] | None = ...,
+        surplus: _reports_pb2.SurplusView | None = ...,
+        years: _abc.Iterable[_reports_pb2.SmoothingYear] | None = ...,
+        against_maximum: _abc.Iterable[_reports_pb2.Coverage] | None = ...,
+        against_troubled: _abc.Iterable[_reports_pb2.Coverage] | None = ...,
+        downgraded_by_class: _builtins.str = ...,
+        downgraded_by_category: _builtins.str = ...,
+        downgraded: _abc.Iterable[_reports_pb2.DowngradedLoss] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["surplus", b"surplus"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["against_maximum", b"against_maximum", "against_troubled", b"against_troubled", "as_of", b"as_of", "company", b"company", "downgraded", b"downgraded", "downgraded_by_category", b"downgraded_by_category", "downgraded_by_class", b"downgraded_by_class", "head_hash", b"head_hash", "position", b"position", "rules_version", b"rules_version", "surplus", b"surplus", "warnings", b"warnings", "years", b"years"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___GetExaminerViewResponse: _TypeAlias = GetExaminerViewResponse  # noqa: Y015
+
+@_typing.final
 class GetHeadRequest(_message.Message):
     """A request about one company."""
 
@@ -1041,6 +1172,285 @@ class GetImrUnamortizedResponse(_message.Message):
 Global___GetImrUnamortizedResponse: _TypeAlias = GetImrUnamortizedResponse  # noqa: Y015
 
 @_typing.final
+class GetJournalRequest(_message.Message):
+    """A question about a period."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    COMPANY_FIELD_NUMBER: _builtins.int
+    AT_POSITION_FIELD_NUMBER: _builtins.int
+    KNOWN_AT_FIELD_NUMBER: _builtins.int
+    FROM_DATE_FIELD_NUMBER: _builtins.int
+    TO_DATE_FIELD_NUMBER: _builtins.int
+    BOOKED_AT_POSITION_FIELD_NUMBER: _builtins.int
+    company: _builtins.str
+    """Whose ledger. The default is main."""
+    at_position: _builtins.int
+    """Count only the events up to this position."""
+    known_at: _builtins.str
+    """Or those recorded by this RFC 3339 instant or UTC date."""
+    from_date: _builtins.str
+    """The period's first day. Required."""
+    to_date: _builtins.str
+    """Its last day. Required."""
+    booked_at_position: _builtins.int
+    """Of the last period's entries, to catch up from."""
+    def __init__(
+        self,
+        *,
+        company: _builtins.str | None = ...,
+        at_position: _builtins.int | None = ...,
+        known_at: _builtins.str | None = ...,
+        from_date: _builtins.str | None = ...,
+        to_date: _builtins.str | None = ...,
+        booked_at_position: _builtins.int | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_at_position", b"_at_position", "_booked_at_position", b"_booked_at_position", "_company", b"_company", "_from_date", b"_from_date", "_known_at", b"_known_at", "_to_date", b"_to_date", "at_position", b"at_position", "booked_at_position", b"booked_at_position", "company", b"company", "from_date", b"from_date", "known_at", b"known_at", "to_date", b"to_date"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_at_position", b"_at_position", "_booked_at_position", b"_booked_at_position", "_company", b"_company", "_from_date", b"_from_date", "_known_at", b"_known_at", "_to_date", b"_to_date", "at_position", b"at_position", "booked_at_position", b"booked_at_position", "company", b"company", "from_date", b"from_date", "known_at", b"known_at", "to_date", b"to_date"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__at_position: _TypeAlias = _typing.Literal["at_position"]  # noqa: Y015
+    _WhichOneofArgType__at_position: _TypeAlias = _typing.Literal["_at_position", b"_at_position"]  # noqa: Y015
+    _WhichOneofReturnType__booked_at_position: _TypeAlias = _typing.Literal["booked_at_position"]  # noqa: Y015
+    _WhichOneofArgType__booked_at_position: _TypeAlias = _typing.Literal["_booked_at_position", b"_booked_at_position"]  # noqa: Y015
+    _WhichOneofReturnType__company: _TypeAlias = _typing.Literal["company"]  # noqa: Y015
+    _WhichOneofArgType__company: _TypeAlias = _typing.Literal["_company", b"_company"]  # noqa: Y015
+    _WhichOneofReturnType__from_date: _TypeAlias = _typing.Literal["from_date"]  # noqa: Y015
+    _WhichOneofArgType__from_date: _TypeAlias = _typing.Literal["_from_date", b"_from_date"]  # noqa: Y015
+    _WhichOneofReturnType__known_at: _TypeAlias = _typing.Literal["known_at"]  # noqa: Y015
+    _WhichOneofArgType__known_at: _TypeAlias = _typing.Literal["_known_at", b"_known_at"]  # noqa: Y015
+    _WhichOneofReturnType__to_date: _TypeAlias = _typing.Literal["to_date"]  # noqa: Y015
+    _WhichOneofArgType__to_date: _TypeAlias = _typing.Literal["_to_date", b"_to_date"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__at_position) -> _WhichOneofReturnType__at_position | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__booked_at_position) -> _WhichOneofReturnType__booked_at_position | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__company) -> _WhichOneofReturnType__company | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__from_date) -> _WhichOneofReturnType__from_date | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__known_at) -> _WhichOneofReturnType__known_at | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__to_date) -> _WhichOneofReturnType__to_date | None: ...
+
+Global___GetJournalRequest: _TypeAlias = GetJournalRequest  # noqa: Y015
+
+@_typing.final
+class GetJournalResponse(_message.Message):
+    """The entries that take the reserves from the start of a period to its end."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    COMPANY_FIELD_NUMBER: _builtins.int
+    AS_OF_FIELD_NUMBER: _builtins.int
+    POSITION_FIELD_NUMBER: _builtins.int
+    HEAD_HASH_FIELD_NUMBER: _builtins.int
+    RULES_VERSION_FIELD_NUMBER: _builtins.int
+    WARNINGS_FIELD_NUMBER: _builtins.int
+    FROM_DATE_FIELD_NUMBER: _builtins.int
+    BOOKED_AT_POSITION_FIELD_NUMBER: _builtins.int
+    ENTRIES_FIELD_NUMBER: _builtins.int
+    TOTAL_FIELD_NUMBER: _builtins.int
+    company: _builtins.str
+    """Whose ledger."""
+    as_of: _builtins.str
+    """The date that it describes."""
+    position: _builtins.int
+    """The last event that it counts."""
+    head_hash: _builtins.str
+    """That event's hash, in hexadecimal."""
+    rules_version: _builtins.str
+    """The version of the built-in rules."""
+    from_date: _builtins.str
+    """The period's first day. Its last is as_of."""
+    booked_at_position: _builtins.int
+    """The position at which its opening balances were taken."""
+    total: _builtins.str
+    """Of the debits, and equally of the credits."""
+    @_builtins.property
+    def warnings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """What a reader should know before relying on it."""
+
+    @_builtins.property
+    def entries(self) -> _containers.RepeatedCompositeFieldContainer[_reports_pb2.JournalEntry]:
+        """The general account's first."""
+
+    def __init__(
+        self,
+        *,
+        company: _builtins.str = ...,
+        as_of: _builtins.str = ...,
+        position: _builtins.int = ...,
+        head_hash: _builtins.str = ...,
+        rules_version: _builtins.str = ...,
+        warnings: _abc.Iterable[_builtins.str] | None = ...,
+        from_date: _builtins.str = ...,
+        booked_at_position: _builtins.int = ...,
+        entries: _abc.Iterable[_reports_pb2.JournalEntry] | None = ...,
+        total: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["as_of", b"as_of", "booked_at_position", b"booked_at_position", "company", b"company", "entries", b"entries", "from_date", b"from_date", "head_hash", b"head_hash", "position", b"position", "rules_version", b"rules_version", "total", b"total", "warnings", b"warnings"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___GetJournalResponse: _TypeAlias = GetJournalResponse  # noqa: Y015
+
+@_typing.final
+class GetNegativeImrRequest(_message.Message):
+    """A question about one date."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    COMPANY_FIELD_NUMBER: _builtins.int
+    AT_POSITION_FIELD_NUMBER: _builtins.int
+    KNOWN_AT_FIELD_NUMBER: _builtins.int
+    AS_OF_FIELD_NUMBER: _builtins.int
+    company: _builtins.str
+    """Whose ledger. The default is main."""
+    at_position: _builtins.int
+    """Count only the events up to this position."""
+    known_at: _builtins.str
+    """Or those recorded by this RFC 3339 instant or UTC date."""
+    as_of: _builtins.str
+    """Count the events that take effect up to and on this date. Required."""
+    def __init__(
+        self,
+        *,
+        company: _builtins.str | None = ...,
+        at_position: _builtins.int | None = ...,
+        known_at: _builtins.str | None = ...,
+        as_of: _builtins.str | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_as_of", b"_as_of", "_at_position", b"_at_position", "_company", b"_company", "_known_at", b"_known_at", "as_of", b"as_of", "at_position", b"at_position", "company", b"company", "known_at", b"known_at"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_as_of", b"_as_of", "_at_position", b"_at_position", "_company", b"_company", "_known_at", b"_known_at", "as_of", b"as_of", "at_position", b"at_position", "company", b"company", "known_at", b"known_at"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__as_of: _TypeAlias = _typing.Literal["as_of"]  # noqa: Y015
+    _WhichOneofArgType__as_of: _TypeAlias = _typing.Literal["_as_of", b"_as_of"]  # noqa: Y015
+    _WhichOneofReturnType__at_position: _TypeAlias = _typing.Literal["at_position"]  # noqa: Y015
+    _WhichOneofArgType__at_position: _TypeAlias = _typing.Literal["_at_position", b"_at_position"]  # noqa: Y015
+    _WhichOneofReturnType__company: _TypeAlias = _typing.Literal["company"]  # noqa: Y015
+    _WhichOneofArgType__company: _TypeAlias = _typing.Literal["_company", b"_company"]  # noqa: Y015
+    _WhichOneofReturnType__known_at: _TypeAlias = _typing.Literal["known_at"]  # noqa: Y015
+    _WhichOneofArgType__known_at: _TypeAlias = _typing.Literal["_known_at", b"_known_at"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__as_of) -> _WhichOneofReturnType__as_of | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__at_position) -> _WhichOneofReturnType__at_position | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__company) -> _WhichOneofReturnType__company | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__known_at) -> _WhichOneofReturnType__known_at | None: ...
+
+Global___GetNegativeImrRequest: _TypeAlias = GetNegativeImrRequest  # noqa: Y015
+
+@_typing.final
+class GetNegativeImrResponse(_message.Message):
+    """Netting across accounts, and the note on admitted negative IMR."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    COMPANY_FIELD_NUMBER: _builtins.int
+    AS_OF_FIELD_NUMBER: _builtins.int
+    POSITION_FIELD_NUMBER: _builtins.int
+    HEAD_HASH_FIELD_NUMBER: _builtins.int
+    RULES_VERSION_FIELD_NUMBER: _builtins.int
+    WARNINGS_FIELD_NUMBER: _builtins.int
+    STATUS_FIELD_NUMBER: _builtins.int
+    REASON_FIELD_NUMBER: _builtins.int
+    ACCOUNTS_FIELD_NUMBER: _builtins.int
+    DISALLOWED_FIELD_NUMBER: _builtins.int
+    ADMITTED_FIELD_NUMBER: _builtins.int
+    CAPITAL_FIELD_NUMBER: _builtins.int
+    CURRENT_CAPITAL_AND_SURPLUS_FIELD_NUMBER: _builtins.int
+    LIMIT_FIELD_NUMBER: _builtins.int
+    RBC_RATIO_FIELD_NUMBER: _builtins.int
+    SHARE_OF_ADJUSTED_CAPITAL_FIELD_NUMBER: _builtins.int
+    company: _builtins.str
+    """Whose ledger."""
+    as_of: _builtins.str
+    """The date that it describes."""
+    position: _builtins.int
+    """The last event that it counts."""
+    head_hash: _builtins.str
+    """That event's hash, in hexadecimal."""
+    rules_version: _builtins.str
+    """The version of the built-in rules."""
+    status: _builtins.str
+    """admitted, or a code for why nothing is."""
+    reason: _builtins.str
+    """The status in words."""
+    current_capital_and_surplus: _builtins.str
+    """The second bound, from August 2025."""
+    limit: _builtins.str
+    """The most that capital allows."""
+    rbc_ratio: _builtins.str
+    """Adjusted capital over the authorized control level."""
+    share_of_adjusted_capital: _builtins.str
+    """What is admitted, as 0.1 for 10%."""
+    @_builtins.property
+    def warnings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """What a reader should know before relying on it."""
+
+    @_builtins.property
+    def accounts(self) -> _containers.RepeatedCompositeFieldContainer[_reports_pb2.AccountNetting]:
+        """Each account at book value, the general account first."""
+
+    @_builtins.property
+    def disallowed(self) -> _reports_pb2.NoteAmounts:
+        """Net negative IMR."""
+
+    @_builtins.property
+    def admitted(self) -> _reports_pb2.NoteAmounts:
+        """The part that is admitted."""
+
+    @_builtins.property
+    def capital(self) -> _reports_pb2.AdjustedCapital:
+        """Absent until a statement has been filed."""
+
+    def __init__(
+        self,
+        *,
+        company: _builtins.str = ...,
+        as_of: _builtins.str = ...,
+        position: _builtins.int = ...,
+        head_hash: _builtins.str = ...,
+        rules_version: _builtins.str = ...,
+        warnings: _abc.Iterable[_builtins.str] | None = ...,
+        status: _builtins.str = ...,
+        reason: _builtins.str = ...,
+        accounts: _abc.Iterable[_reports_pb2.AccountNetting] | None = ...,
+        disallowed: _reports_pb2.NoteAmounts | None = ...,
+        admitted: _reports_pb2.NoteAmounts | None = ...,
+        capital: _reports_pb2.AdjustedCapital | None = ...,
+        current_capital_and_surplus: _builtins.str | None = ...,
+        limit: _builtins.str = ...,
+        rbc_ratio: _builtins.str | None = ...,
+        share_of_adjusted_capital: _builtins.str | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_current_capital_and_surplus", b"_current_capital_and_surplus", "_rbc_ratio", b"_rbc_ratio", "_share_of_adjusted_capital", b"_share_of_adjusted_capital", "admitted", b"admitted", "capital", b"capital", "current_capital_and_surplus", b"current_capital_and_surplus", "disallowed", b"disallowed", "rbc_ratio", b"rbc_ratio", "share_of_adjusted_capital", b"share_of_adjusted_capital"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_current_capital_and_surplus", b"_current_capital_and_surplus", "_rbc_ratio", b"_rbc_ratio", "_share_of_adjusted_capital", b"_share_of_adjusted_capital", "accounts", b"accounts", "admitted", b"admitted", "as_of", b"as_of", "capital", b"capital", "company", b"company", "current_capital_and_surplus", b"current_capital_and_surplus", "disallowed", b"disallowed", "head_hash", b"head_hash", "limit", b"limit", "position", b"position", "rbc_ratio", b"rbc_ratio", "reason", b"reason", "rules_version", b"rules_version", "share_of_adjusted_capital", b"share_of_adjusted_capital", "status", b"status", "warnings", b"warnings"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__current_capital_and_surplus: _TypeAlias = _typing.Literal["current_capital_and_surplus"]  # noqa: Y015
+    _WhichOneofArgType__current_capital_and_surplus: _TypeAlias = _typing.Literal["_current_capital_and_surplus", b"_current_capital_and_surplus"]  # noqa: Y015
+    _WhichOneofReturnType__rbc_ratio: _TypeAlias = _typing.Literal["rbc_ratio"]  # noqa: Y015
+    _WhichOneofArgType__rbc_ratio: _TypeAlias = _typing.Literal["_rbc_ratio", b"_rbc_ratio"]  # noqa: Y015
+    _WhichOneofReturnType__share_of_adjusted_capital: _TypeAlias = _typing.Literal["share_of_adjusted_capital"]  # noqa: Y015
+    _WhichOneofArgType__share_of_adjusted_capital: _TypeAlias = _typing.Literal["_share_of_adjusted_capital", b"_share_of_adjusted_capital"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__current_capital_and_surplus) -> _WhichOneofReturnType__current_capital_and_surplus | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__rbc_ratio) -> _WhichOneofReturnType__rbc_ratio | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__share_of_adjusted_capital) -> _WhichOneofReturnType__share_of_adjusted_capital | None: ...
+
+Global___GetNegativeImrResponse: _TypeAlias = GetNegativeImrResponse  # noqa: Y015
+
+@_typing.final
 class GetSeriesRequest(_message.Message):
     """A question about a range of dates."""
 
@@ -1170,6 +1580,393 @@ class GetSeriesResponse(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___GetSeriesResponse: _TypeAlias = GetSeriesResponse  # noqa: Y015
+
+@_typing.final
+class GetSummaryRequest(_message.Message):
+    """A question about one date."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    COMPANY_FIELD_NUMBER: _builtins.int
+    AT_POSITION_FIELD_NUMBER: _builtins.int
+    KNOWN_AT_FIELD_NUMBER: _builtins.int
+    AS_OF_FIELD_NUMBER: _builtins.int
+    company: _builtins.str
+    """Whose ledger. The default is main."""
+    at_position: _builtins.int
+    """Count only the events up to this position."""
+    known_at: _builtins.str
+    """Or those recorded by this RFC 3339 instant or UTC date."""
+    as_of: _builtins.str
+    """Count the events that take effect up to and on this date. Required."""
+    def __init__(
+        self,
+        *,
+        company: _builtins.str | None = ...,
+        at_position: _builtins.int | None = ...,
+        known_at: _builtins.str | None = ...,
+        as_of: _builtins.str | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_as_of", b"_as_of", "_at_position", b"_at_position", "_company", b"_company", "_known_at", b"_known_at", "as_of", b"as_of", "at_position", b"at_position", "company", b"company", "known_at", b"known_at"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_as_of", b"_as_of", "_at_position", b"_at_position", "_company", b"_company", "_known_at", b"_known_at", "as_of", b"as_of", "at_position", b"at_position", "company", b"company", "known_at", b"known_at"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__as_of: _TypeAlias = _typing.Literal["as_of"]  # noqa: Y015
+    _WhichOneofArgType__as_of: _TypeAlias = _typing.Literal["_as_of", b"_as_of"]  # noqa: Y015
+    _WhichOneofReturnType__at_position: _TypeAlias = _typing.Literal["at_position"]  # noqa: Y015
+    _WhichOneofArgType__at_position: _TypeAlias = _typing.Literal["_at_position", b"_at_position"]  # noqa: Y015
+    _WhichOneofReturnType__company: _TypeAlias = _typing.Literal["company"]  # noqa: Y015
+    _WhichOneofArgType__company: _TypeAlias = _typing.Literal["_company", b"_company"]  # noqa: Y015
+    _WhichOneofReturnType__known_at: _TypeAlias = _typing.Literal["known_at"]  # noqa: Y015
+    _WhichOneofArgType__known_at: _TypeAlias = _typing.Literal["_known_at", b"_known_at"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__as_of) -> _WhichOneofReturnType__as_of | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__at_position) -> _WhichOneofReturnType__at_position | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__company) -> _WhichOneofReturnType__company | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__known_at) -> _WhichOneofReturnType__known_at | None: ...
+
+Global___GetSummaryRequest: _TypeAlias = GetSummaryRequest  # noqa: Y015
+
+@_typing.final
+class GetSummaryResponse(_message.Message):
+    """The reserves as the statement shows them."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    COMPANY_FIELD_NUMBER: _builtins.int
+    AS_OF_FIELD_NUMBER: _builtins.int
+    POSITION_FIELD_NUMBER: _builtins.int
+    HEAD_HASH_FIELD_NUMBER: _builtins.int
+    RULES_VERSION_FIELD_NUMBER: _builtins.int
+    WARNINGS_FIELD_NUMBER: _builtins.int
+    BALANCE_SHEET_FIELD_NUMBER: _builtins.int
+    OPERATIONS_FIELD_NUMBER: _builtins.int
+    SURPLUS_FIELD_NUMBER: _builtins.int
+    company: _builtins.str
+    """Whose ledger."""
+    as_of: _builtins.str
+    """The date that it describes."""
+    position: _builtins.int
+    """The last event that it counts."""
+    head_hash: _builtins.str
+    """That event's hash, in hexadecimal."""
+    rules_version: _builtins.str
+    """The version of the built-in rules."""
+    @_builtins.property
+    def warnings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """What a reader should know before relying on it."""
+
+    @_builtins.property
+    def balance_sheet(self) -> _containers.RepeatedCompositeFieldContainer[_reports_pb2.SummaryLine]:
+        """Balances on the date."""
+
+    @_builtins.property
+    def operations(self) -> _containers.RepeatedCompositeFieldContainer[_reports_pb2.SummaryLine]:
+        """The year to date. A positive amount adds to net income."""
+
+    @_builtins.property
+    def surplus(self) -> _containers.RepeatedCompositeFieldContainer[_reports_pb2.SummaryLine]:
+        """The year to date. A positive amount adds to surplus."""
+
+    def __init__(
+        self,
+        *,
+        company: _builtins.str = ...,
+        as_of: _builtins.str = ...,
+        position: _builtins.int = ...,
+        head_hash: _builtins.str = ...,
+        rules_version: _builtins.str = ...,
+        warnings: _abc.Iterable[_builtins.str] | None = ...,
+        balance_sheet: _abc.Iterable[_reports_pb2.SummaryLine] | None = ...,
+        operations: _abc.Iterable[_reports_pb2.SummaryLine] | None = ...,
+        surplus: _abc.Iterable[_reports_pb2.SummaryLine] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["as_of", b"as_of", "balance_sheet", b"balance_sheet", "company", b"company", "head_hash", b"head_hash", "operations", b"operations", "position", b"position", "rules_version", b"rules_version", "surplus", b"surplus", "warnings", b"warnings"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___GetSummaryResponse: _TypeAlias = GetSummaryResponse  # noqa: Y015
+
+@_typing.final
+class GetTreatiesRequest(_message.Message):
+    """A question about one date."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    COMPANY_FIELD_NUMBER: _builtins.int
+    AT_POSITION_FIELD_NUMBER: _builtins.int
+    KNOWN_AT_FIELD_NUMBER: _builtins.int
+    AS_OF_FIELD_NUMBER: _builtins.int
+    company: _builtins.str
+    """Whose ledger. The default is main."""
+    at_position: _builtins.int
+    """Count only the events up to this position."""
+    known_at: _builtins.str
+    """Or those recorded by this RFC 3339 instant or UTC date."""
+    as_of: _builtins.str
+    """Count the events that take effect up to and on this date. Required."""
+    def __init__(
+        self,
+        *,
+        company: _builtins.str | None = ...,
+        at_position: _builtins.int | None = ...,
+        known_at: _builtins.str | None = ...,
+        as_of: _builtins.str | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_as_of", b"_as_of", "_at_position", b"_at_position", "_company", b"_company", "_known_at", b"_known_at", "as_of", b"as_of", "at_position", b"at_position", "company", b"company", "known_at", b"known_at"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_as_of", b"_as_of", "_at_position", b"_at_position", "_company", b"_company", "_known_at", b"_known_at", "as_of", b"as_of", "at_position", b"at_position", "company", b"company", "known_at", b"known_at"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__as_of: _TypeAlias = _typing.Literal["as_of"]  # noqa: Y015
+    _WhichOneofArgType__as_of: _TypeAlias = _typing.Literal["_as_of", b"_as_of"]  # noqa: Y015
+    _WhichOneofReturnType__at_position: _TypeAlias = _typing.Literal["at_position"]  # noqa: Y015
+    _WhichOneofArgType__at_position: _TypeAlias = _typing.Literal["_at_position", b"_at_position"]  # noqa: Y015
+    _WhichOneofReturnType__company: _TypeAlias = _typing.Literal["company"]  # noqa: Y015
+    _WhichOneofArgType__company: _TypeAlias = _typing.Literal["_company", b"_company"]  # noqa: Y015
+    _WhichOneofReturnType__known_at: _TypeAlias = _typing.Literal["known_at"]  # noqa: Y015
+    _WhichOneofArgType__known_at: _TypeAlias = _typing.Literal["_known_at", b"_known_at"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__as_of) -> _WhichOneofReturnType__as_of | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__at_position) -> _WhichOneofReturnType__at_position | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__company) -> _WhichOneofReturnType__company | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__known_at) -> _WhichOneofReturnType__known_at | None: ...
+
+Global___GetTreatiesRequest: _TypeAlias = GetTreatiesRequest  # noqa: Y015
+
+@_typing.final
+class GetTreatiesResponse(_message.Message):
+    """Every treaty through the date, including those that changed nothing."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    COMPANY_FIELD_NUMBER: _builtins.int
+    AS_OF_FIELD_NUMBER: _builtins.int
+    POSITION_FIELD_NUMBER: _builtins.int
+    HEAD_HASH_FIELD_NUMBER: _builtins.int
+    RULES_VERSION_FIELD_NUMBER: _builtins.int
+    WARNINGS_FIELD_NUMBER: _builtins.int
+    TREATIES_FIELD_NUMBER: _builtins.int
+    company: _builtins.str
+    """Whose ledger."""
+    as_of: _builtins.str
+    """The date that it describes."""
+    position: _builtins.int
+    """The last event that it counts."""
+    head_hash: _builtins.str
+    """That event's hash, in hexadecimal."""
+    rules_version: _builtins.str
+    """The version of the built-in rules."""
+    @_builtins.property
+    def warnings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """What a reader should know before relying on it."""
+
+    @_builtins.property
+    def treaties(self) -> _containers.RepeatedCompositeFieldContainer[_reports_pb2.TreatyEffect]:
+        """Oldest first."""
+
+    def __init__(
+        self,
+        *,
+        company: _builtins.str = ...,
+        as_of: _builtins.str = ...,
+        position: _builtins.int = ...,
+        head_hash: _builtins.str = ...,
+        rules_version: _builtins.str = ...,
+        warnings: _abc.Iterable[_builtins.str] | None = ...,
+        treaties: _abc.Iterable[_reports_pb2.TreatyEffect] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["as_of", b"as_of", "company", b"company", "head_hash", b"head_hash", "position", b"position", "rules_version", b"rules_version", "treaties", b"treaties", "warnings", b"warnings"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___GetTreatiesResponse: _TypeAlias = GetTreatiesResponse  # noqa: Y015
+
+@_typing.final
+class GetWithdrawalsRequest(_message.Message):
+    """A question about one date."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    COMPANY_FIELD_NUMBER: _builtins.int
+    AT_POSITION_FIELD_NUMBER: _builtins.int
+    KNOWN_AT_FIELD_NUMBER: _builtins.int
+    AS_OF_FIELD_NUMBER: _builtins.int
+    company: _builtins.str
+    """Whose ledger. The default is main."""
+    at_position: _builtins.int
+    """Count only the events up to this position."""
+    known_at: _builtins.str
+    """Or those recorded by this RFC 3339 instant or UTC date."""
+    as_of: _builtins.str
+    """Count the events that take effect up to and on this date. Required."""
+    def __init__(
+        self,
+        *,
+        company: _builtins.str | None = ...,
+        at_position: _builtins.int | None = ...,
+        known_at: _builtins.str | None = ...,
+        as_of: _builtins.str | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_as_of", b"_as_of", "_at_position", b"_at_position", "_company", b"_company", "_known_at", b"_known_at", "as_of", b"as_of", "at_position", b"at_position", "company", b"company", "known_at", b"known_at"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_as_of", b"_as_of", "_at_position", b"_at_position", "_company", b"_company", "_known_at", b"_known_at", "as_of", b"as_of", "at_position", b"at_position", "company", b"company", "known_at", b"known_at"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__as_of: _TypeAlias = _typing.Literal["as_of"]  # noqa: Y015
+    _WhichOneofArgType__as_of: _TypeAlias = _typing.Literal["_as_of", b"_as_of"]  # noqa: Y015
+    _WhichOneofReturnType__at_position: _TypeAlias = _typing.Literal["at_position"]  # noqa: Y015
+    _WhichOneofArgType__at_position: _TypeAlias = _typing.Literal["_at_position", b"_at_position"]  # noqa: Y015
+    _WhichOneofReturnType__company: _TypeAlias = _typing.Literal["company"]  # noqa: Y015
+    _WhichOneofArgType__company: _TypeAlias = _typing.Literal["_company", b"_company"]  # noqa: Y015
+    _WhichOneofReturnType__known_at: _TypeAlias = _typing.Literal["known_at"]  # noqa: Y015
+    _WhichOneofArgType__known_at: _TypeAlias = _typing.Literal["_known_at", b"_known_at"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__as_of) -> _WhichOneofReturnType__as_of | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__at_position) -> _WhichOneofReturnType__at_position | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__company) -> _WhichOneofReturnType__company | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__known_at) -> _WhichOneofReturnType__known_at | None: ...
+
+Global___GetWithdrawalsRequest: _TypeAlias = GetWithdrawalsRequest  # noqa: Y015
+
+@_typing.final
+class GetWithdrawalsResponse(_message.Message):
+    """The excess withdrawal test for the year to date."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    @_typing.final
+    class CountedEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.str
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.str = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    @_typing.final
+    class NotCountedEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.str
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.str = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    COMPANY_FIELD_NUMBER: _builtins.int
+    AS_OF_FIELD_NUMBER: _builtins.int
+    POSITION_FIELD_NUMBER: _builtins.int
+    HEAD_HASH_FIELD_NUMBER: _builtins.int
+    RULES_VERSION_FIELD_NUMBER: _builtins.int
+    WARNINGS_FIELD_NUMBER: _builtins.int
+    YEARS_FIELD_NUMBER: _builtins.int
+    COUNTED_FIELD_NUMBER: _builtins.int
+    NOT_COUNTED_FIELD_NUMBER: _builtins.int
+    THRESHOLD_FIELD_NUMBER: _builtins.int
+    EXCESS_FIELD_NUMBER: _builtins.int
+    METHOD_FIELD_NUMBER: _builtins.int
+    PROCEEDS_FIELD_NUMBER: _builtins.int
+    EXCLUDED_SHARE_FIELD_NUMBER: _builtins.int
+    EXCLUDED_GAINS_FIELD_NUMBER: _builtins.int
+    company: _builtins.str
+    """Whose ledger."""
+    as_of: _builtins.str
+    """The date that it describes."""
+    position: _builtins.int
+    """The last event that it counts."""
+    head_hash: _builtins.str
+    """That event's hash, in hexadecimal."""
+    rules_version: _builtins.str
+    """The version of the built-in rules."""
+    threshold: _builtins.str
+    """Absent without two years of history."""
+    excess: _builtins.str
+    """Effective withdrawals above the threshold."""
+    method: _builtins.str
+    """named if any sale is named as funding withdrawals, or else pro_rata."""
+    proceeds: _builtins.str
+    """Of the named sales, or else of all sales."""
+    excluded_share: _builtins.str
+    """The part of those sales' IMR gains that goes to income."""
+    excluded_gains: _builtins.str
+    """Its amount, net of tax."""
+    @_builtins.property
+    def warnings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """What a reader should know before relying on it."""
+
+    @_builtins.property
+    def years(self) -> _containers.RepeatedCompositeFieldContainer[_reports_pb2.WithdrawalYear]:
+        """The two years before, then this one."""
+
+    @_builtins.property
+    def counted(self) -> _containers.ScalarMap[_builtins.str, _builtins.str]:
+        """This year's effective withdrawals, by kind."""
+
+    @_builtins.property
+    def not_counted(self) -> _containers.ScalarMap[_builtins.str, _builtins.str]:
+        """The others, by kind."""
+
+    def __init__(
+        self,
+        *,
+        company: _builtins.str = ...,
+        as_of: _builtins.str = ...,
+        position: _builtins.int = ...,
+        head_hash: _builtins.str = ...,
+        rules_version: _builtins.str = ...,
+        warnings: _abc.Iterable[_builtins.str] | None = ...,
+        years: _abc.Iterable[_reports_pb2.WithdrawalYear] | None = ...,
+        counted: _abc.Mapping[_builtins.str, _builtins.str] | None = ...,
+        not_counted: _abc.Mapping[_builtins.str, _builtins.str] | None = ...,
+        threshold: _builtins.str | None = ...,
+        excess: _builtins.str = ...,
+        method: _builtins.str = ...,
+        proceeds: _builtins.str = ...,
+        excluded_share: _builtins.str = ...,
+        excluded_gains: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_threshold", b"_threshold", "threshold", b"threshold"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_threshold", b"_threshold", "as_of", b"as_of", "company", b"company", "counted", b"counted", "excess", b"excess", "excluded_gains", b"excluded_gains", "excluded_share", b"excluded_share", "head_hash", b"head_hash", "method", b"method", "not_counted", b"not_counted", "position", b"position", "proceeds", b"proceeds", "rules_version", b"rules_version", "threshold", b"threshold", "warnings", b"warnings", "years", b"years"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__threshold: _TypeAlias = _typing.Literal["threshold"]  # noqa: Y015
+    _WhichOneofArgType__threshold: _TypeAlias = _typing.Literal["_threshold", b"_threshold"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__threshold) -> _WhichOneofReturnType__threshold | None: ...
+
+Global___GetWithdrawalsResponse: _TypeAlias = GetWithdrawalsResponse  # noqa: Y015
 
 @_typing.final
 class ImportRequest(_message.Message):

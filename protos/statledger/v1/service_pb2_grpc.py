@@ -55,6 +55,11 @@ class LedgerServiceStub:
                 request_serializer=statledger_dot_v1_dot_service__pb2.GetAvrWorksheetsRequest.SerializeToString,
                 response_deserializer=statledger_dot_v1_dot_service__pb2.GetAvrWorksheetsResponse.FromString,
                 _registered_method=True)
+        self.GetExaminerView = channel.unary_unary(
+                '/statledger.v1.LedgerService/GetExaminerView',
+                request_serializer=statledger_dot_v1_dot_service__pb2.GetExaminerViewRequest.SerializeToString,
+                response_deserializer=statledger_dot_v1_dot_service__pb2.GetExaminerViewResponse.FromString,
+                _registered_method=True)
         self.GetHead = channel.unary_unary(
                 '/statledger.v1.LedgerService/GetHead',
                 request_serializer=statledger_dot_v1_dot_service__pb2.GetHeadRequest.SerializeToString,
@@ -75,10 +80,35 @@ class LedgerServiceStub:
                 request_serializer=statledger_dot_v1_dot_service__pb2.GetImrUnamortizedRequest.SerializeToString,
                 response_deserializer=statledger_dot_v1_dot_service__pb2.GetImrUnamortizedResponse.FromString,
                 _registered_method=True)
+        self.GetJournal = channel.unary_unary(
+                '/statledger.v1.LedgerService/GetJournal',
+                request_serializer=statledger_dot_v1_dot_service__pb2.GetJournalRequest.SerializeToString,
+                response_deserializer=statledger_dot_v1_dot_service__pb2.GetJournalResponse.FromString,
+                _registered_method=True)
+        self.GetNegativeImr = channel.unary_unary(
+                '/statledger.v1.LedgerService/GetNegativeImr',
+                request_serializer=statledger_dot_v1_dot_service__pb2.GetNegativeImrRequest.SerializeToString,
+                response_deserializer=statledger_dot_v1_dot_service__pb2.GetNegativeImrResponse.FromString,
+                _registered_method=True)
         self.GetSeries = channel.unary_unary(
                 '/statledger.v1.LedgerService/GetSeries',
                 request_serializer=statledger_dot_v1_dot_service__pb2.GetSeriesRequest.SerializeToString,
                 response_deserializer=statledger_dot_v1_dot_service__pb2.GetSeriesResponse.FromString,
+                _registered_method=True)
+        self.GetSummary = channel.unary_unary(
+                '/statledger.v1.LedgerService/GetSummary',
+                request_serializer=statledger_dot_v1_dot_service__pb2.GetSummaryRequest.SerializeToString,
+                response_deserializer=statledger_dot_v1_dot_service__pb2.GetSummaryResponse.FromString,
+                _registered_method=True)
+        self.GetTreaties = channel.unary_unary(
+                '/statledger.v1.LedgerService/GetTreaties',
+                request_serializer=statledger_dot_v1_dot_service__pb2.GetTreatiesRequest.SerializeToString,
+                response_deserializer=statledger_dot_v1_dot_service__pb2.GetTreatiesResponse.FromString,
+                _registered_method=True)
+        self.GetWithdrawals = channel.unary_unary(
+                '/statledger.v1.LedgerService/GetWithdrawals',
+                request_serializer=statledger_dot_v1_dot_service__pb2.GetWithdrawalsRequest.SerializeToString,
+                response_deserializer=statledger_dot_v1_dot_service__pb2.GetWithdrawalsResponse.FromString,
                 _registered_method=True)
         self.Import = channel.stream_unary(
                 '/statledger.v1.LedgerService/Import',
@@ -155,6 +185,15 @@ class LedgerServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def GetExaminerView(self, request, context):
+        """Surplus without the reserves' smoothing, the AVR's cover, and downgraded lots' IMR losses.
+
+        Role: reader.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
     def GetHead(self, request, context):
         """The last position and its hash.
 
@@ -191,8 +230,53 @@ class LedgerServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def GetJournal(self, request, context):
+        """Balanced general-ledger entries for the reserves over any period.
+
+        Role: reader.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def GetNegativeImr(self, request, context):
+        """Negative IMR netted across accounts, with what is disallowed and what INT 23-01 admits.
+
+        Role: reader.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
     def GetSeries(self, request, context):
         """The AVR, the IMR and book value at each period end in a range, all at one position.
+
+        Role: reader.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def GetSummary(self, request, context):
+        """The reserves' amounts for the balance sheet, the summary of operations and surplus.
+
+        Role: reader.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def GetTreaties(self, request, context):
+        """Each reinsurance treaty's three steps, or the reason that it changed nothing.
+
+        Role: reader.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def GetWithdrawals(self, request, context):
+        """The excess withdrawal test, and the gains that it keeps out of the IMR.
 
         Role: reader.
         """
@@ -277,6 +361,11 @@ def add_LedgerServiceServicer_to_server(servicer, server):
                     request_deserializer=statledger_dot_v1_dot_service__pb2.GetAvrWorksheetsRequest.FromString,
                     response_serializer=statledger_dot_v1_dot_service__pb2.GetAvrWorksheetsResponse.SerializeToString,
             ),
+            'GetExaminerView': grpc.unary_unary_rpc_method_handler(
+                    servicer.GetExaminerView,
+                    request_deserializer=statledger_dot_v1_dot_service__pb2.GetExaminerViewRequest.FromString,
+                    response_serializer=statledger_dot_v1_dot_service__pb2.GetExaminerViewResponse.SerializeToString,
+            ),
             'GetHead': grpc.unary_unary_rpc_method_handler(
                     servicer.GetHead,
                     request_deserializer=statledger_dot_v1_dot_service__pb2.GetHeadRequest.FromString,
@@ -297,10 +386,35 @@ def add_LedgerServiceServicer_to_server(servicer, server):
                     request_deserializer=statledger_dot_v1_dot_service__pb2.GetImrUnamortizedRequest.FromString,
                     response_serializer=statledger_dot_v1_dot_service__pb2.GetImrUnamortizedResponse.SerializeToString,
             ),
+            'GetJournal': grpc.unary_unary_rpc_method_handler(
+                    servicer.GetJournal,
+                    request_deserializer=statledger_dot_v1_dot_service__pb2.GetJournalRequest.FromString,
+                    response_serializer=statledger_dot_v1_dot_service__pb2.GetJournalResponse.SerializeToString,
+            ),
+            'GetNegativeImr': grpc.unary_unary_rpc_method_handler(
+                    servicer.GetNegativeImr,
+                    request_deserializer=statledger_dot_v1_dot_service__pb2.GetNegativeImrRequest.FromString,
+                    response_serializer=statledger_dot_v1_dot_service__pb2.GetNegativeImrResponse.SerializeToString,
+            ),
             'GetSeries': grpc.unary_unary_rpc_method_handler(
                     servicer.GetSeries,
                     request_deserializer=statledger_dot_v1_dot_service__pb2.GetSeriesRequest.FromString,
                     response_serializer=statledger_dot_v1_dot_service__pb2.GetSeriesResponse.SerializeToString,
+            ),
+            'GetSummary': grpc.unary_unary_rpc_method_handler(
+                    servicer.GetSummary,
+                    request_deserializer=statledger_dot_v1_dot_service__pb2.GetSummaryRequest.FromString,
+                    response_serializer=statledger_dot_v1_dot_service__pb2.GetSummaryResponse.SerializeToString,
+            ),
+            'GetTreaties': grpc.unary_unary_rpc_method_handler(
+                    servicer.GetTreaties,
+                    request_deserializer=statledger_dot_v1_dot_service__pb2.GetTreatiesRequest.FromString,
+                    response_serializer=statledger_dot_v1_dot_service__pb2.GetTreatiesResponse.SerializeToString,
+            ),
+            'GetWithdrawals': grpc.unary_unary_rpc_method_handler(
+                    servicer.GetWithdrawals,
+                    request_deserializer=statledger_dot_v1_dot_service__pb2.GetWithdrawalsRequest.FromString,
+                    response_serializer=statledger_dot_v1_dot_service__pb2.GetWithdrawalsResponse.SerializeToString,
             ),
             'Import': grpc.stream_unary_rpc_method_handler(
                     servicer.Import,
@@ -453,6 +567,33 @@ class LedgerService:
             _registered_method=True)
 
     @staticmethod
+    def GetExaminerView(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/statledger.v1.LedgerService/GetExaminerView',
+            statledger_dot_v1_dot_service__pb2.GetExaminerViewRequest.SerializeToString,
+            statledger_dot_v1_dot_service__pb2.GetExaminerViewResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
     def GetHead(request,
             target,
             options=(),
@@ -561,6 +702,60 @@ class LedgerService:
             _registered_method=True)
 
     @staticmethod
+    def GetJournal(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/statledger.v1.LedgerService/GetJournal',
+            statledger_dot_v1_dot_service__pb2.GetJournalRequest.SerializeToString,
+            statledger_dot_v1_dot_service__pb2.GetJournalResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def GetNegativeImr(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/statledger.v1.LedgerService/GetNegativeImr',
+            statledger_dot_v1_dot_service__pb2.GetNegativeImrRequest.SerializeToString,
+            statledger_dot_v1_dot_service__pb2.GetNegativeImrResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
     def GetSeries(request,
             target,
             options=(),
@@ -577,6 +772,87 @@ class LedgerService:
             '/statledger.v1.LedgerService/GetSeries',
             statledger_dot_v1_dot_service__pb2.GetSeriesRequest.SerializeToString,
             statledger_dot_v1_dot_service__pb2.GetSeriesResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def GetSummary(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/statledger.v1.LedgerService/GetSummary',
+            statledger_dot_v1_dot_service__pb2.GetSummaryRequest.SerializeToString,
+            statledger_dot_v1_dot_service__pb2.GetSummaryResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def GetTreaties(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/statledger.v1.LedgerService/GetTreaties',
+            statledger_dot_v1_dot_service__pb2.GetTreatiesRequest.SerializeToString,
+            statledger_dot_v1_dot_service__pb2.GetTreatiesResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def GetWithdrawals(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/statledger.v1.LedgerService/GetWithdrawals',
+            statledger_dot_v1_dot_service__pb2.GetWithdrawalsRequest.SerializeToString,
+            statledger_dot_v1_dot_service__pb2.GetWithdrawalsResponse.FromString,
             options,
             channel_credentials,
             insecure,

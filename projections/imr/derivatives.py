@@ -1,0 +1,43 @@
+"""What the IMR still holds from derivatives that were carried at fair value (INT 23-01)."""
+
+from collections import defaultdict
+from datetime import date
+from fractions import Fraction
+
+from projections.facts import Facts
+from projections.imr.grouped import grouped_schedule
+from projections.keys import Key
+from projections.money import times
+from projections.sums import Sums, elapsed
+
+LOSSES, GAINS = "fair_value", "fair_value_gain"  # the two IMR sources
+
+
+def _kept(facts: Facts, key: Key, year: int, as_of: date) -> Fraction:
+    """The part of an amount that later cessions of its segment have left."""
+    kept, later = Fraction(1), not key.treaty
+    for treaty in facts.cessions:
+        terms = treaty.terms
+        if (terms.account, terms.segment) != (key.account, key.segment) or terms.date > as_of:
+            continue
+        if terms.date.year > year or (terms.date.year == year and later):
+            kept *= 1 - Fraction(terms.share or 0)
+        later |= str(treaty.position) == key.treaty
+    return kept
+
+
+def unamortized_derivatives(sums: Sums, facts: Facts, as_of: date) -> dict[tuple[str, str], int]:
+    """Cents by account and source, on the sums' own date or on an earlier 31 December."""
+    left: dict[tuple[str, str], int] = defaultdict(int)
+    for year in sums.years:
+        for key, amount in sums.in_year(year, "imr_band", "imr_year"):
+            if key.detail not in (LOSSES, GAINS) or year > as_of.year:
+                continue
+            if key.measure == "imr_band":
+                schedule = grouped_schedule(amount, year, key.item, facts.reference_rate(year))
+            else:
+                schedule = {int(key.item): amount}
+            held = sum(part for release, part in schedule.items() if release >= as_of.year)
+            held -= times(schedule.get(as_of.year, 0), elapsed(as_of))
+            left[key.account, key.detail] += times(held, _kept(facts, key, year, as_of))
+    return left

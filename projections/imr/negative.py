@@ -1,0 +1,190 @@
+"""Negative IMR: netting across accounts (Blue Book §XXII), and admission (NAIC INT 23-01).
+
+With −100 in the general account and 30 in a separate account, 70 is disallowed. If adjusted capital
+and surplus was 500, then 50 of that is admitted and 20 is not.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import date, timedelta
+from fractions import Fraction
+
+from ledger.events.capital import Capital
+from ledger.events.fields import GENERAL
+from projections.facts import Facts
+from projections.imr.derivatives import GAINS, LOSSES
+from projections.money import allocate, cents, times
+from projections.rules import statute
+
+DEDUCTIONS = ("goodwill", "edp_equipment", "net_deferred_tax_assets", "admitted_negative_imr")
+
+STATUSES = {
+    "admitted": "Disallowed IMR is admitted up to the limit.",
+    "nothing_disallowed": "The accounts together hold no negative IMR.",
+    "not_in_force": "INT 23-01 does not cover this date. An election's "
+    "admit_negative_imr_through changes its last day.",
+    "declined": "The company has elected not to admit negative IMR.",
+    "no_capital": "The limit needs the last filed statement; send a capital event dated as that "
+    "statement is, which is before this date.",
+    "no_risk_based_capital": "Admission needs risk-based capital; send a capital event with "
+    "total_adjusted_capital and authorized_control_level.",
+    "low_risk_based_capital": "Adjusted risk-based capital is not above 300% of the authorized "
+    "control level.",
+}
+
+
+@dataclass
+class AccountImr:
+    """One account's IMR, in cents. Disallowed, admitted and derivative losses are positive."""
+
+    account: str
+    insulated: bool
+    balance: int  # line 6
+    derivative_gains: int = 0
+    derivative_losses: int = 0
+    disallowed: int = 0
+    eligible: int = 0  # the disallowed amount, less derivative losses that cannot be admitted
+    admitted: int = 0
+
+    @property
+    def liability(self) -> int:
+        """Negative only as far as other accounts cover it."""
+        return self.balance + self.disallowed
+
+    @property
+    def nonadmitted(self) -> int:
+        return self.disallowed - self.admitted
+
+
+@dataclass
+class NegativeImr:
+    accounts: list[AccountImr]  # the general account first
+    status: str = "admitted"
+    filed: Capital | None = None
+    current: Capital | None = None  # only where current capital bounds the admission
+    rbc_ratio: Fraction | None = None
+    limit: int = 0
+    warnings: list[str] = field(default_factory=list)
+
+
+def deductions(capital: Capital) -> int:
+    return sum(cents(amount) for name in DEDUCTIONS if (amount := getattr(capital, name)))
+
+
+def adjusted_capital(capital: Capital) -> int:
+    return cents(capital.capital_and_surplus) - deductions(capital)
+
+
+def statements(facts: Facts, as_of: date) -> list[Capital]:
+    """The capital figures through a date, oldest first, with each date's last event."""
+    return list({event.date: event for event in facts.of(Capital) if event.date <= as_of}.values())
+
+
+def _shared(amount: int, weights: list[int]) -> list[int]:
+    return list(allocate(amount, weights)) if amount else [0] * len(weights)
+
+
+def _disallow(general: AccountImr, separate: list[AccountImr]) -> None:
+    """The separate accounts net among themselves first, as they share one statement."""
+    theirs = sum(account.balance for account in separate)
+    general.disallowed = max(0, -general.balance - max(0, theirs))
+    uncovered = max(0, -theirs - max(0, general.balance))
+    parts = _shared(uncovered, [max(0, -account.balance) for account in separate])
+    for account, part in zip(separate, parts, strict=True):
+        account.disallowed = part
+
+
+def _measure_capital(result: NegativeImr, facts: Facts, as_of: date) -> None:
+    known = statements(facts, as_of)
+    filed = [one for one in known if (one.filed or one.date + timedelta(days=1)) <= as_of]
+    for one in known:
+        if one.total_adjusted_capital is not None and one.authorized_control_level:
+            adjusted = cents(one.total_adjusted_capital) - deductions(one)
+            result.rbc_ratio = Fraction(adjusted, cents(one.authorized_control_level))
+    if not filed:
+        return
+    result.filed = filed[-1]
+    base = adjusted_capital(result.filed)
+    if as_of >= statute.NEGATIVE_IMR_CURRENT_CAPITAL_FROM:
+        result.current = known[-1]
+        base = min(base, cents(result.current.capital_and_surplus))
+    result.limit = max(0, times(base, statute.NEGATIVE_IMR_SHARE_OF_CAPITAL))
+
+
+def _status(result: NegativeImr, facts: Facts, as_of: date) -> str:
+    last = facts.elected("admit_negative_imr_through", as_of) or statute.NEGATIVE_IMR_LAST_DAY
+    if not any(account.disallowed for account in result.accounts):
+        return "nothing_disallowed"
+    if not statute.NEGATIVE_IMR_FIRST_DAY <= as_of <= last:
+        return "not_in_force"
+    if facts.elected("admit_negative_imr", as_of) is False:
+        return "declined"
+    if result.filed is None:
+        return "no_capital"
+    if result.rbc_ratio is None:
+        return "no_risk_based_capital"
+    if result.rbc_ratio <= statute.NEGATIVE_IMR_RBC_RATIO:
+        return "low_risk_based_capital"
+    return "admitted"
+
+
+def _admit(result: NegativeImr) -> None:
+    """The general account first, then the separate accounts in proportion."""
+    general, *separate = result.accounts
+    general.admitted = min(general.eligible, result.limit)
+    weights = [account.eligible for account in separate]
+    parts = _shared(min(result.limit - general.admitted, sum(weights)), weights)
+    for account, part in zip(separate, parts, strict=True):
+        account.admitted = part
+
+
+def _warnings(result: NegativeImr, as_of: date) -> list[str]:
+    if result.status != "admitted" or result.filed is None:
+        chosen = result.status in ("nothing_disallowed", "declined")
+        if chosen or as_of < statute.NEGATIVE_IMR_FIRST_DAY:
+            return []
+        return [f"No negative IMR is admitted. {STATUSES[result.status]}"]
+    warnings = []
+    if result.current and result.current.date != as_of:
+        warnings.append(
+            f"Admitted negative IMR is also bounded by current capital and surplus, for which "
+            f"that of {result.current.date} stands in. Send a capital event dated {as_of}."
+        )
+    if (as_of - result.filed.date).days > 366:
+        warnings.append(
+            f"The limit on negative IMR rests on the statement of {result.filed.date}, over a "
+            "year before. Send a capital event for the last one filed."
+        )
+    return warnings
+
+
+def negative_imr(
+    balances: Mapping[str, int],
+    derivatives: Mapping[tuple[str, str], int],
+    facts: Facts,
+    as_of: date,
+) -> NegativeImr:
+    """`balances` holds each account's line 6, and `derivatives` the fair-value parts of those."""
+    accounts = [
+        AccountImr(
+            name,
+            facts.accounts[name].insulated,
+            balances[name],
+            derivatives.get((name, GAINS), 0),
+            -derivatives.get((name, LOSSES), 0),
+        )
+        for name in sorted(balances, key=lambda name: (name != GENERAL, name))
+    ]
+    _disallow(accounts[0], accounts[1:])
+    symmetrical = facts.elected("derivative_gains_in_imr", as_of)
+    for account in accounts:
+        barred = 0 if symmetrical else max(0, account.derivative_losses)
+        account.eligible = max(0, account.disallowed - barred)
+
+    result = NegativeImr(accounts)
+    _measure_capital(result, facts, as_of)
+    result.status = _status(result, facts, as_of)
+    if result.status == "admitted":
+        _admit(result)
+    result.warnings = _warnings(result, as_of)
+    return result
