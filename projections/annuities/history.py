@@ -1,6 +1,6 @@
 """Folds one contract's events, and refuses a history that cannot have happened."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from datetime import date
 from decimal import Decimal
 from typing import NoReturn
@@ -67,44 +67,45 @@ class ContractHistory:
         self.withdrawn = or_zero(issue.withdrawn)
         self.allowance_used: dict[int, int] = {}  # Cents, by contract year.
         self.ended: AnnuityTermination | None = None
-        # Cents that each event took from the general account at book value, unscheduled.
-        self.effective_withdrawals: list[tuple[ContractEvent, int]] = []
 
-    def apply(self, event: ContractEvent) -> None:
+    def apply(self, event: ContractEvent) -> int:
+        """Returns the cents that left the general account unscheduled and at book value.
+
+        A refused event changes nothing.
+        """
         name = f"contract {event.contract!r}"
         if isinstance(event, AnnuityIssue):
             _refuse(event, "contract", f"{name} was already issued, by event {self.issue.id!r}")
         if self.ended:
-            when = f"on {self.ended.date}, by event {self.ended.id!r}"
-            _refuse(event, "date", f"{name} ended {when}")
-        self._advance(event.date, through=False)
-        if isinstance(event, AnnuityValues):
-            self._revalue(event)
-        elif isinstance(event, AnnuityPremium):
-            self._pay_in(event)
-        elif isinstance(event, AnnuityWithdrawal):
-            self._withdraw(event)
-        elif isinstance(event, AnnuityTermination):
-            self.ended = event
-            fixed = self.funds[_FIXED] if event.fixed is None else cents(event.fixed)
-            if event.reason == "surrender" and fixed:
-                self.effective_withdrawals.append((event, fixed))
+            _refuse(event, "date", f"{name} ended on {self.ended.date}, by event {self.ended.id!r}")
         if getattr(event, "fixed", None) and self.issue.guaranteed_rate is None:
             _refuse(event, "fixed", f"{name} has no fixed account: it has no guaranteed_rate")
+        self._advance(event.date, through=False)
+        match event:
+            case AnnuityValues():
+                self._revalue(event)
+            case AnnuityPremium():
+                self._pay_in(event)
+            case AnnuityWithdrawal():
+                return self._withdraw(event) * (not event.scheduled)
+            case AnnuityTermination():
+                self.ended = event
+                fixed = self.funds[_FIXED] if event.fixed is None else cents(event.fixed)
+                return fixed * (event.reason == "surrender")
+        return 0
 
     def _revalue(self, event: AnnuityValues) -> None:
+        guaranteed = self.issue.guaranteed_rate or 0
+        if event.credited_rate is not None and event.credited_rate < guaranteed:
+            _refuse(event, "credited_rate", f"is below the guaranteed rate, {guaranteed}")
+        given = {name: base for name in BASES if (base := getattr(event, name)) is not None}
+        for name, base in given.items():
+            if base and name not in self.bases:
+                _refuse(event, name, f"contract {event.contract!r} has no such benefit")
+        self.bases |= {name: float(base) for name, base in given.items() if name in self.bases}
         self.funds, self.valued_on = event.by_fund() or [], event.date
         if event.credited_rate is not None:
-            if event.credited_rate < (self.issue.guaranteed_rate or 0):
-                cause = f"is below the guaranteed rate, {self.issue.guaranteed_rate}"
-                _refuse(event, "credited_rate", cause)
             self.credited_rate = event.credited_rate
-        for name in BASES:
-            if (base := getattr(event, name)) is not None:
-                if name in self.bases:
-                    self.bases[name] = float(base)
-                elif base:
-                    _refuse(event, name, f"contract {event.contract!r} has no such benefit")
 
     def _pay_in(self, event: AnnuityPremium) -> None:
         added = event.by_fund()
@@ -117,8 +118,11 @@ class ContractHistory:
         for name in self.bases:
             self.bases[name] += float(event.amount)
 
-    def _withdraw(self, event: AnnuityWithdrawal) -> None:
-        """Bases fall in proportion to the account value, except by a guaranteed withdrawal."""
+    def _withdraw(self, event: AnnuityWithdrawal) -> int:
+        """Returns the cents taken from the fixed account.
+
+        Bases fall in proportion to the account value, except by a guaranteed withdrawal.
+        """
         amount, value = cents(event.amount), sum(self.funds)
         guaranteed = min(amount, self._allowance(event.date))
         taken = event.by_fund() or in_proportion(min(amount, value), self.funds)
@@ -142,8 +146,7 @@ class ContractHistory:
             self.first_withdrawal = self.first_withdrawal or event.date
             self.withdrawn += guaranteed / 100 * (self.issue.living_benefit == "gmwb")
         self.withdrawn *= excess_kept
-        if taken[_FIXED] and not event.scheduled:
-            self.effective_withdrawals.append((event, taken[_FIXED]))
+        return taken[_FIXED]
 
     def _allowance(self, day: date) -> int:
         """The cents that a withdrawal benefit still guarantees in this contract year."""
@@ -255,9 +258,7 @@ class ContractHistory:
         )
 
 
-def fold(events: Sequence[ContractEvent]) -> ContractHistory:
-    """One contract's events, in (date, position) order. There must be at least one."""
-    first = events[0]
+def begin(first: ContractEvent) -> ContractHistory:
     if not isinstance(first, AnnuityIssue):
         _refuse(
             first,
@@ -265,7 +266,4 @@ def fold(events: Sequence[ContractEvent]) -> ContractHistory:
             f"contract {first.contract!r} has not been issued by {first.date}. "
             "Send its annuity_issue event first",
         )
-    history = ContractHistory(first)
-    for event in events[1:]:
-        history.apply(event)
-    return history
+    return ContractHistory(first)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from ledger.events.annuities import AnnuityHedge, AnnuityTreaty, ContractEvent
 from ledger.events.base import Event
 from projections.annuities.block import Block, Hedge, Treaty
-from projections.annuities.history import fold, or_none, or_zero
+from projections.annuities.history import begin, or_none, or_zero
 
 
 class InForce(NamedTuple):
@@ -33,7 +33,10 @@ def in_force(events: Iterable[Event], as_of: date) -> InForce:
 
     contracts, valued_on = [], {}
     for number in sorted(by_contract):
-        history = fold(by_contract.pop(number))
+        first, *later = by_contract.pop(number)
+        history = begin(first)
+        for each in later:
+            history.apply(each)
         if not history.ended:
             contracts.append(history.on(as_of))
             valued_on[number] = history.valued_on
