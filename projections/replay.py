@@ -11,6 +11,7 @@ from projections.holdings.cession import value_ceded_lots
 
 # Importing a module registers its handlers.
 for _module in (
+    "annuities.postings",
     "company",
     "totals",
     "holdings.changes",

@@ -61,10 +61,10 @@ class FundEvent(ContractEvent, frozen=True, kw_only=True):
     def by_fund(self) -> list[int] | None:
         """The four amounts in cents, or None if the event gives none of them."""
         amounts = [getattr(self, fund) for fund in FUNDS]
-        return None if amounts == [None] * len(FUNDS) else [cents(each or 0) for each in amounts]
+        return None if amounts == [None] * len(FUNDS) else [_cents(each or 0) for each in amounts]
 
 
-def cents(amount: Decimal | int) -> int:
+def _cents(amount: Decimal | int) -> int:
     numerator, denominator = amount.as_integer_ratio()
     return numerator * 100 // denominator
 
@@ -203,7 +203,7 @@ class Payment(FundEvent, frozen=True, kw_only=True):
         funds = self.by_fund()
         if not self.amount:
             yield "amount", "must be above zero"
-        elif funds is not None and sum(funds) != cents(self.amount):
+        elif funds is not None and sum(funds) != _cents(self.amount):
             yield "amount", f"must be the sum of {', '.join(FUNDS)}"
 
 

@@ -18,6 +18,8 @@ SCENARIOS = "annuity-scenarios/"
 MOST_SCENARIOS = 10_000
 MOST_YEARS = 116  # From birth to the end of the mortality table.
 MOST_SCENARIO_RESULTS = 100_000  # Subgroups × scenarios, so that a valuation fits in one event.
+# What a scenario's series may hold in a year. Anything further out is a percentage by mistake.
+RANGES = {"equity": (-1, 3), "bond": (-1, 3), "balanced": (-1, 3), "interest": (-0.1, 0.5)}
 
 ScenarioCount = Annotated[int, Between(2, MOST_SCENARIOS)]
 Horizon = Annotated[int, Between(1, MOST_YEARS)]
@@ -83,9 +85,8 @@ class AnnuityScenario(Struct, frozen=True, kw_only=True):
     interest: list[float]  # What general account assets earn.
 
     def flaws(self, years: int) -> Flaws:
-        for name in self.__struct_fields__:
+        for name, (lowest, highest) in RANGES.items():
             path = getattr(self, name)
-            lowest, highest = (-0.1, 0.5) if name == "interest" else (-1, 3)
             if len(path) != years or not 1 <= years <= MOST_YEARS:
                 cause = f"every series needs the same number, from 1 to {MOST_YEARS}"
                 yield name, f"has {len(path)} years, but {cause}"
@@ -214,6 +215,7 @@ class AnnuityScenarios(Event, frozen=True, kw_only=True, tag="annuity_scenarios"
     scenarios: tuple[AnnuityScenario, ...]  # The scenarios, in order.
 
     service_only: ClassVar[bool] = True
+    permanent: ClassVar[bool] = True
 
     def place(self) -> tuple[str, str]:
         return SCENARIOS + self.digest, self.id

@@ -1,5 +1,5 @@
 """Variable annuity reserves under Actuarial Guideline XLIII, as it stood in 2010.
 
-`block`, `guideline` and `results` need only the standard library. The rest needs the `annuities`
-extra.
+The contracts' histories and the result types need no extra. The projections need the `annuities`
+extra, so import `valuation` and `working` only when they are used.
 """

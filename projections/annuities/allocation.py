@@ -2,18 +2,12 @@
 
 from collections.abc import Sequence
 
+from projections.money import allocate
+
 
 def in_proportion(total: int, weights: Sequence[int]) -> list[int]:
-    """Split by `weights`, or equally if all are zero. Odd cents go to the largest remainders."""
-    if not any(weights):
-        weights = [1] * len(weights)
-    whole = sum(weights)
-    parts = [divmod(total * weight, whole) for weight in weights]
-    shares = [share for share, _ in parts]
-    by_remainder = sorted(range(len(parts)), key=lambda index: -parts[index][1])
-    for index in by_remainder[: total - sum(shares)]:
-        shares[index] += 1
-    return shares
+    """Split by `weights`, or equally if all are zero."""
+    return list(allocate(total, weights if any(weights) else [1] * len(weights)))
 
 
 def credit_to_contracts(value: int, deficiencies: Sequence[int]) -> list[int]:

@@ -6,6 +6,8 @@ from typing import Literal
 
 from msgspec import Struct
 
+from projections.annuities.rounding import to_cents
+
 AgeBands = tuple[tuple[int, float], ...]  # (lowest age, rate), in order of age.
 WITHDRAWAL_BENEFITS = ("gmwb", "glwb")
 
@@ -60,6 +62,15 @@ class Contract(Struct, frozen=True, kw_only=True):
     @property
     def account_value(self) -> float:
         return self.equity + self.bond + self.balanced + self.fixed
+
+    @property
+    def payable_on_death(self) -> float:
+        value = self.account_value
+        premium = self.premium * (self.death_benefit == "return_of_premium")
+        earnings = self.earnings_enhancement * max(value - self.premium, 0.0)
+        if self.earnings_enhancement_cap is not None:
+            earnings = min(earnings, self.earnings_enhancement_cap * self.premium)
+        return max(value, premium, self.roll_up_base, self.ratchet_base) + earnings
 
     @property
     def has_death_benefit(self) -> bool:
@@ -148,3 +159,8 @@ def surrender_charge(contract: Contract, as_of: date) -> float:
     value = contract.account_value
     charged = min(contract.premium, value) - contract.free_withdrawal * value
     return contract.surrender_charges[year] * max(charged, 0.0)
+
+
+def surrender_cents(contract: Contract, as_of: date) -> int:
+    """The cash surrender value."""
+    return to_cents(contract.account_value) - to_cents(surrender_charge(contract, as_of))

@@ -14,7 +14,6 @@ from ledger.events.annuities import (
     AnnuityValues,
     AnnuityWithdrawal,
     ContractEvent,
-    cents,
 )
 from ledger.events.base import Event
 from projections.annuities.allocation import in_proportion
@@ -27,6 +26,7 @@ from projections.annuities.block import (
     whole_years,
     years_between,
 )
+from projections.money import cents
 
 _FIXED = 3  # The fixed account's place among the funds.
 

@@ -1,6 +1,7 @@
 """Whether the assumptions are enough for a block, and what a reader should be warned of."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from datetime import date
 
 from ledger.errors import LimitExceeded, MissingData, Problem
 from ledger.events.annuities_valuation import MOST_SCENARIO_RESULTS, AnnuityBasis, AnnuityScenario
@@ -100,26 +101,32 @@ def horizon(block: Block, basis: AnnuityBasis, scenarios: Sequence[AnnuityScenar
     return min(filter(None, (basis.years, given, full_horizon(block, basis))))
 
 
-def warnings(
-    block: Block, basis: AnnuityBasis, scenarios: Sequence[AnnuityScenario], *, stochastic: bool
-) -> Iterator[str]:
-    if block.as_of >= guideline.SUPERSEDED:
+def notices(as_of: date, *, generated: bool) -> Iterator[str]:
+    """Which rules and which scenarios, for every report."""
+    if as_of >= guideline.SUPERSEDED:
         yield (
             "VM-21 changed the rules for valuations from 2020. "
             f"These figures follow {guideline.RULES}."
         )
-    elif block.as_of < guideline.EFFECTIVE:
+    elif as_of < guideline.EFFECTIVE:
         yield f"The guideline took effect on {guideline.EFFECTIVE}, after this valuation date."
+    if generated:
+        yield (
+            "The scenarios come from the built-in generator, which is not a prescribed one and "
+            "has not been tested against the guideline's calibration criteria."
+        )
+
+
+def warnings(
+    block: Block, basis: AnnuityBasis, scenarios: Sequence[AnnuityScenario], *, stochastic: bool
+) -> Iterator[str]:
     if not block.contracts:
+        yield f"No variable annuity is in force on {block.as_of}."
         return
+    yield from notices(block.as_of, generated=stochastic and not scenarios)
     if not stochastic:
         yield "The CTE amount was not computed, so the aggregate reserve may be higher."
     else:
-        if not scenarios:
-            yield (
-                "The scenarios come from the built-in generator, which is not a prescribed one "
-                "and has not been tested against the guideline's calibration criteria."
-            )
         years, needed = horizon(block, basis, scenarios), full_horizon(block, basis)
         if years < needed:
             yield (

@@ -1,6 +1,5 @@
 """The standard scenario, contract by contract."""
 
-import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -9,10 +8,11 @@ import numpy as np
 from ledger.events.annuities_valuation import AnnuityBasis
 from projections.annuities import allocation, guideline, hedges, kernel, reinsurance
 from projections.annuities.basic import BasicReserves, basic_reserves
-from projections.annuities.block import Block, Contract, surrender_charge
+from projections.annuities.block import Block, Contract, surrender_cents
 from projections.annuities.cohort import Cohort, batches
 from projections.annuities.mortality import Floats
 from projections.annuities.plan import Plan, standard_plan
+from projections.annuities.rounding import to_cents
 
 _BATCH = 1000
 
@@ -49,11 +49,6 @@ class Subgroup(NamedTuple):
     contracts: list[ContractCents]
     hedge_values: dict[str, int]
     treaty_values: dict[str, int]
-
-
-def to_cents(dollars: float) -> int:
-    """Half away from zero. A float a hair under the half cent is taken to be on it."""
-    return int(math.copysign(math.floor(round(abs(dollars) * 100, 4) + 0.5), dollars))
 
 
 def standard_market(years: int) -> Floats:
@@ -162,7 +157,7 @@ def _in_cents(
     figures = []
     for contract, row in zip(contracts, columns.T.tolist(), strict=True):
         basic, variable, adjusted, years, net, gross = row
-        floor = to_cents(contract.account_value) - to_cents(surrender_charge(contract, block.as_of))
+        floor = surrender_cents(contract, block.as_of)
         basic = max(to_cents(basic), floor)
         variable = min(to_cents(variable), basic) if contract.fixed else basic
         figures.append(

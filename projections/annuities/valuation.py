@@ -21,7 +21,9 @@ from projections.annuities.results import (
     AnnuityContractReserve,
     AnnuityResults,
 )
-from projections.annuities.standard import ContractCents, to_cents
+from projections.annuities.rounding import rounded, to_cents
+from projections.annuities.standard import ContractCents
+from projections.money import dollars
 
 POOLED = "pooled"
 
@@ -40,14 +42,6 @@ class _Excess(NamedTuple):
     amounts: list[int]
     by_subgroup: list[int]
     by_contract: dict[str, int]
-
-
-def from_cents(cents: int) -> Decimal:
-    return Decimal(f"{cents}e-2")
-
-
-def dollars(amount: float) -> Decimal:
-    return from_cents(to_cents(amount))
 
 
 def market_paths(block: Block, basis: AnnuityBasis, supplied: Sequence[AnnuityScenario]) -> Floats:
@@ -124,8 +118,8 @@ def value(
         contracts=rows,
         subgroups=_subgroups(tails, figures, net) if net else [],
         scenarios=summary,
-        hedge_values={name: from_cents(cents) for name, cents in hedge_values.items()},
-        treaty_values={name: from_cents(cents) for name, cents in treaty_values.items()},
+        hedge_values={name: dollars(cents) for name, cents in hedge_values.items()},
+        treaty_values={name: dollars(cents) for name, cents in treaty_values.items()},
     )
 
 
@@ -161,8 +155,8 @@ def _project(
         count=count,
         years=years,
         seed=None if supplied else basis.seed,
-        guarantee_cost=dollars(float(cost.mean())),
-        guarantee_cost_standard_error=dollars(stochastic.error_of_mean(cost)),
+        guarantee_cost=rounded(float(cost.mean())),
+        guarantee_cost_standard_error=rounded(stochastic.error_of_mean(cost)),
     )
 
 
@@ -194,12 +188,12 @@ def _subgroups(
             AnnuitySubgroup(
                 subgroup=name,
                 contracts=len(own),
-                standard_scenario_amount=from_cents(sum(each.reserve for each in own)),
-                cte_amount=from_cents(excess.amounts[index]),
-                cte_standard_error=dollars(stochastic.standard_error([tail.net])),
-                cte_excess=from_cents(excess.by_subgroup[index]),
+                standard_scenario_amount=dollars(sum(each.reserve for each in own)),
+                cte_amount=dollars(excess.amounts[index]),
+                cte_standard_error=rounded(stochastic.standard_error([tail.net])),
+                cte_excess=dollars(excess.by_subgroup[index]),
                 scenario_results=[
-                    from_cents(starting_assets + to_cents(each)) for each in tail.net.tolist()
+                    dollars(starting_assets + to_cents(each)) for each in tail.net.tolist()
                 ],
             )
         )
@@ -207,7 +201,7 @@ def _subgroups(
 
 
 def _optional(cents: int | None, plus: int = 0) -> Decimal | None:
-    return None if cents is None else from_cents(cents + plus)
+    return None if cents is None else dollars(cents + plus)
 
 
 def _tax(figures: ContractCents, excess: int, federal: int) -> int:
@@ -226,17 +220,17 @@ def contract_reserve(
     return AnnuityContractReserve(
         contract=contract.contract,
         subgroup=contract.subgroup,
-        account_value=dollars(contract.account_value),
-        cash_surrender_value=from_cents(figures.surrender_value),
-        basic_reserve=from_cents(figures.basic),
-        variable_basic_reserve=from_cents(figures.variable_basic),
-        basic_adjusted_reserve=from_cents(figures.adjusted),
+        account_value=rounded(contract.account_value),
+        cash_surrender_value=dollars(figures.surrender_value),
+        basic_reserve=dollars(figures.basic),
+        variable_basic_reserve=dollars(figures.variable_basic),
+        basic_adjusted_reserve=dollars(figures.adjusted),
         amortization_years=figures.amortization_years,
-        revenue_deficiency=from_cents(figures.deficiency),
-        hedge_credit=from_cents(figures.hedge_credit),
-        aggregate_reinsurance_credit=from_cents(figures.reinsurance_credit),
-        standard_scenario_reserve=from_cents(figures.reserve),
-        standard_scenario_before_reinsurance=from_cents(figures.gross_reserve),
+        revenue_deficiency=dollars(figures.deficiency),
+        hedge_credit=dollars(figures.hedge_credit),
+        aggregate_reinsurance_credit=dollars(figures.reinsurance_credit),
+        standard_scenario_reserve=dollars(figures.reserve),
+        standard_scenario_before_reinsurance=dollars(figures.gross_reserve),
         cte_excess=_optional(excess),
         reserve=_optional(excess, figures.reserve),
         reserve_before_reinsurance=_optional(gross_excess, figures.gross_reserve),
@@ -258,13 +252,13 @@ def _totals(
 
     totals = AnnuityTotals(
         contracts=len(figures),
-        account_value=from_cents(sum(to_cents(each.account_value) for each in block.contracts)),
-        cash_surrender_value=from_cents(total("surrender_value")),
-        basic_reserve=from_cents(total("basic")),
-        hedge_credit=from_cents(total("hedge_credit")),
-        aggregate_reinsurance_credit=from_cents(total("reinsurance_credit")),
-        standard_scenario_amount=from_cents(total("reserve")),
-        standard_scenario_before_reinsurance=from_cents(total("gross_reserve")),
+        account_value=dollars(sum(to_cents(each.account_value) for each in block.contracts)),
+        cash_surrender_value=dollars(total("surrender_value")),
+        basic_reserve=dollars(total("basic")),
+        hedge_credit=dollars(total("hedge_credit")),
+        aggregate_reinsurance_credit=dollars(total("reinsurance_credit")),
+        standard_scenario_amount=dollars(total("reserve")),
+        standard_scenario_before_reinsurance=dollars(total("gross_reserve")),
     )
     if net is None or gross is None:
         return totals
@@ -276,12 +270,12 @@ def _totals(
         tax = sum(_tax(figures[n], net.by_contract[n], cents) for n, cents in federal.items())
     return replace(
         totals,
-        cte_amount=from_cents(sum(net.amounts)),
-        cte_standard_error=dollars(error),
-        cte_excess=from_cents(sum(net.by_subgroup)),
-        aggregate_reserve=from_cents(aggregate),
-        reserve_before_reinsurance=from_cents(total("gross_reserve") + sum(gross.by_subgroup)),
-        general_account=from_cents(general),
-        separate_account=from_cents(aggregate - general),
+        cte_amount=dollars(sum(net.amounts)),
+        cte_standard_error=rounded(error),
+        cte_excess=dollars(sum(net.by_subgroup)),
+        aggregate_reserve=dollars(aggregate),
+        reserve_before_reinsurance=dollars(total("gross_reserve") + sum(gross.by_subgroup)),
+        general_account=dollars(general),
+        separate_account=dollars(aggregate - general),
         tax_reserve=_optional(tax),
     )

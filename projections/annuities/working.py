@@ -17,7 +17,8 @@ from projections.annuities.results import (
     AnnuityWorking,
     AnnuityYear,
 )
-from projections.annuities.valuation import by_subgroup, contract_reserve, dollars, market_paths
+from projections.annuities.rounding import rounded
+from projections.annuities.valuation import by_subgroup, contract_reserve, market_paths
 
 _LARGEST_ACCOUNT = 1e13
 
@@ -61,10 +62,10 @@ def explain(
         streams=[
             AnnuityStream(
                 years=round(years, 4),
-                account_value=dollars(value),
-                surrender_charge=dollars(charge),
-                by_surrender=dollars(surrender),
-                by_annuitization=dollars(annuity),
+                account_value=rounded(value),
+                surrender_charge=rounded(charge),
+                by_surrender=rounded(surrender),
+                by_annuitization=rounded(annuity),
             )
             for years, value, charge, surrender, annuity in np.array(
                 projection.reserves.adjusted_streams
@@ -100,23 +101,23 @@ def _years(
         yield AnnuityYear(
             year=t + 1,
             age=age + t,
-            opening_value=dollars(row[kernel.OPENING_VALUE]),
-            gross_value=dollars(value),
-            death_benefit=dollars(row[kernel.DEATH_BENEFIT]),
-            living_benefit_value=dollars(guarantee),
+            opening_value=rounded(row[kernel.OPENING_VALUE]),
+            gross_value=rounded(value),
+            death_benefit=rounded(row[kernel.DEATH_BENEFIT]),
+            living_benefit_value=rounded(guarantee),
             in_the_money=round(1 - value / guarantee, 6) if guarantee > value else 0.0,
             mortality=round(float(plan.years["mortality"][0, t]), 8),
             lapse=round(row[kernel.LAPSE], 8),
             election=round(row[kernel.ELECTION], 8),
-            withdrawal=dollars(row[kernel.WITHDRAWAL]),
+            withdrawal=rounded(row[kernel.WITHDRAWAL]),
             in_force=round(row[kernel.SURVIVORS], 8),
-            closing_value=dollars(row[kernel.CLOSING_VALUE]),
-            margins=dollars(income[t]),
-            death_claims=dollars(row[kernel.DEATH_CLAIMS]),
-            living_claims=dollars(row[kernel.LIVING_CLAIMS]),
-            reinsurance=dollars(ceded[t]),
-            net_revenue=dollars(net_revenue[t]),
-            present_deficiency=dollars(deficiency[t]),
+            closing_value=rounded(row[kernel.CLOSING_VALUE]),
+            margins=rounded(income[t]),
+            death_claims=rounded(row[kernel.DEATH_CLAIMS]),
+            living_claims=rounded(row[kernel.LIVING_CLAIMS]),
+            reinsurance=rounded(ceded[t]),
+            net_revenue=rounded(net_revenue[t]),
+            present_deficiency=rounded(deficiency[t]),
         )
         if row[kernel.SURVIVORS] <= 0:
             return
@@ -142,11 +143,11 @@ def illustrate(case: AnnuityCase) -> AnnuityIllustration:
     exposed = flows[kernel.GROSS_VALUE] * np.array([1.0, *flows[kernel.SURVIVORS, :-1]])
     return AnnuityIllustration(
         rules=guideline.RULES,
-        account_values=list(map(dollars, flows[kernel.CLOSING_VALUE])),
-        gross_account_values=list(map(dollars, flows[kernel.GROSS_VALUE])),
-        lapses=list(map(dollars, exposed * flows[kernel.LAPSE])),
-        deaths=list(map(dollars, exposed * np.array(case.mortality))),
-        elections=list(map(dollars, exposed * flows[kernel.ELECTION])),
+        account_values=list(map(rounded, flows[kernel.CLOSING_VALUE])),
+        gross_account_values=list(map(rounded, flows[kernel.GROSS_VALUE])),
+        lapses=list(map(rounded, exposed * flows[kernel.LAPSE])),
+        deaths=list(map(rounded, exposed * np.array(case.mortality))),
+        elections=list(map(rounded, exposed * flows[kernel.ELECTION])),
     )
 
 

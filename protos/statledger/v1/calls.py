@@ -10,9 +10,70 @@ from typing import Any, cast
 
 from statledger.transport import Transport
 from statledger.v1 import reports_pb2, service_pb2
+from statledger.wire import Fields
 
 
 class Calls(Transport):
+    def explain_annuity(
+        self,
+        contract: str,
+        *,
+        at_position: int | None = None,
+        known_at: str | None = None,
+        as_of: datetime.date | str | None = None,
+        valuation: str | None = None,
+        basis: Fields | None = None,
+        scenarios: Sequence[Fields] | None = None,
+        seed: int | None = None,
+        scenario_count: int | None = None,
+        years: int | None = None,
+        scenario: int | None = None,
+    ) -> service_pb2.ExplainAnnuityResponse:
+        """One contract's benefit streams and its projection year by year."""
+        _given: dict[str, Any] = {
+            "at_position": at_position,
+            "known_at": known_at,
+            "as_of": as_of,
+            "valuation": valuation,
+            "basis": basis,
+            "scenarios": scenarios,
+            "seed": seed,
+            "scenario_count": scenario_count,
+            "years": years,
+            "contract": contract,
+            "scenario": scenario,
+        }
+        return cast(
+            service_pb2.ExplainAnnuityResponse, self.call("ExplainAnnuity", _given, retry=True)
+        )
+
+    def get_annuity_block(
+        self,
+        as_of: datetime.date | str,
+        *,
+        at_position: int | None = None,
+        known_at: str | None = None,
+    ) -> service_pb2.GetAnnuityBlockResponse:
+        """The variable annuities in force on any date, totalled by subgroup and guarantee."""
+        _given: dict[str, Any] = {"at_position": at_position, "known_at": known_at, "as_of": as_of}
+        return cast(
+            service_pb2.GetAnnuityBlockResponse, self.call("GetAnnuityBlock", _given, retry=True)
+        )
+
+    def get_annuity_valuation(
+        self, valuation: str, *, at_position: int | None = None, known_at: str | None = None
+    ) -> service_pb2.GetAnnuityValuationResponse:
+        """A recorded annuity valuation, as it was stored."""
+        _given: dict[str, Any] = {
+            "at_position": at_position,
+            "known_at": known_at,
+            "valuation": valuation,
+        }
+        return cast(
+            service_pb2.GetAnnuityValuationResponse,
+            self.call("GetAnnuityValuation", _given, retry=True),
+        )
+
     def get_avr(
         self,
         as_of: datetime.date | str,
@@ -217,6 +278,47 @@ class Calls(Transport):
             service_pb2.GetWithdrawalsResponse, self.call("GetWithdrawals", _given, retry=True)
         )
 
+    def illustrate_annuity(self, case: Fields) -> service_pb2.IllustrateAnnuityResponse:
+        """An account under the standard scenario's returns with given decrements, as in Table V."""
+        _given: dict[str, Any] = {"case": case}
+        return cast(
+            service_pb2.IllustrateAnnuityResponse,
+            self.call("IllustrateAnnuity", _given, retry=True),
+        )
+
+    def list_annuities(
+        self,
+        as_of: datetime.date | str,
+        *,
+        at_position: int | None = None,
+        known_at: str | None = None,
+        contract: str | None = None,
+        page_size: int | None = None,
+        page_token: str | None = None,
+    ) -> service_pb2.ListAnnuitiesResponse:
+        """The variable annuities in force on any date, a page at a time."""
+        _given: dict[str, Any] = {
+            "at_position": at_position,
+            "known_at": known_at,
+            "as_of": as_of,
+            "contract": contract,
+            "page_size": page_size,
+            "page_token": page_token,
+        }
+        return cast(
+            service_pb2.ListAnnuitiesResponse, self.call("ListAnnuities", _given, retry=True)
+        )
+
+    def list_annuity_valuations(
+        self, *, at_position: int | None = None, known_at: str | None = None
+    ) -> service_pb2.ListAnnuityValuationsResponse:
+        """The recorded annuity valuations."""
+        _given: dict[str, Any] = {"at_position": at_position, "known_at": known_at}
+        return cast(
+            service_pb2.ListAnnuityValuationsResponse,
+            self.call("ListAnnuityValuations", _given, retry=True),
+        )
+
     def list_lots(
         self,
         as_of: datetime.date | str,
@@ -284,6 +386,97 @@ class Calls(Transport):
         _given: dict[str, Any] = {}
         return cast(
             reports_pb2.Rebuilt, self.call("Rebuild", _given, retry=True, on_progress=on_progress)
+        )
+
+    def record_annuity_valuation(
+        self,
+        *,
+        at_position: int | None = None,
+        known_at: str | None = None,
+        as_of: datetime.date | str | None = None,
+        valuation: str | None = None,
+        basis: Fields | None = None,
+        scenarios: Sequence[Fields] | None = None,
+        seed: int | None = None,
+        scenario_count: int | None = None,
+        years: int | None = None,
+        id: str | None = None,
+        on_progress: Callable[[int, int], None] | None = None,
+    ) -> reports_pb2.AnnuityRecord:
+        """Values the variable annuity block, and stores the assumptions and results as an event.
+
+        A request that gives both id and at_position can safely be repeated."""
+        _given: dict[str, Any] = {
+            "at_position": at_position,
+            "known_at": known_at,
+            "as_of": as_of,
+            "valuation": valuation,
+            "basis": basis,
+            "scenarios": scenarios,
+            "seed": seed,
+            "scenario_count": scenario_count,
+            "years": years,
+            "id": id,
+        }
+        return cast(
+            reports_pb2.AnnuityRecord,
+            self.call("RecordAnnuityValuation", _given, retry=False, on_progress=on_progress),
+        )
+
+    def reproduce_annuity_valuation(
+        self,
+        valuation: str,
+        *,
+        at_position: int | None = None,
+        known_at: str | None = None,
+        on_progress: Callable[[int, int], None] | None = None,
+    ) -> reports_pb2.AnnuityReproduction:
+        """Runs a recorded valuation again from its position, assumptions and seed, and compares."""
+        _given: dict[str, Any] = {
+            "at_position": at_position,
+            "known_at": known_at,
+            "valuation": valuation,
+        }
+        return cast(
+            reports_pb2.AnnuityReproduction,
+            self.call("ReproduceAnnuityValuation", _given, retry=True, on_progress=on_progress),
+        )
+
+    def value_annuities(
+        self,
+        *,
+        at_position: int | None = None,
+        known_at: str | None = None,
+        as_of: datetime.date | str | None = None,
+        valuation: str | None = None,
+        basis: Fields | None = None,
+        scenarios: Sequence[Fields] | None = None,
+        seed: int | None = None,
+        scenario_count: int | None = None,
+        years: int | None = None,
+        standard_only: bool | None = None,
+        page_size: int | None = None,
+        page_token: str | None = None,
+        on_progress: Callable[[int, int], None] | None = None,
+    ) -> reports_pb2.AnnuityReport:
+        """The AG 43 reserve for the variable annuities in force on any date. Nothing is stored."""
+        _given: dict[str, Any] = {
+            "at_position": at_position,
+            "known_at": known_at,
+            "as_of": as_of,
+            "valuation": valuation,
+            "basis": basis,
+            "scenarios": scenarios,
+            "seed": seed,
+            "scenario_count": scenario_count,
+            "years": years,
+            "standard_only": standard_only,
+            "page_size": page_size,
+            "page_token": page_token,
+        }
+        return cast(
+            reports_pb2.AnnuityReport,
+            self.call("ValueAnnuities", _given, retry=True, on_progress=on_progress),
         )
 
     def verify(

@@ -127,6 +127,810 @@ class AdjustedCapital(_message.Message):
 Global___AdjustedCapital: _TypeAlias = AdjustedCapital  # noqa: Y015
 
 @_typing.final
+class AnnuityCase(_message.Message):
+    """An account to project under the standard scenario's returns, with given decrements."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ACCOUNT_VALUE_FIELD_NUMBER: _builtins.int
+    ASSET_CLASS_FIELD_NUMBER: _builtins.int
+    CHARGES_FIELD_NUMBER: _builtins.int
+    LAPSE_FIELD_NUMBER: _builtins.int
+    MORTALITY_FIELD_NUMBER: _builtins.int
+    ELECTION_FIELD_NUMBER: _builtins.int
+    account_value: _builtins.float
+    """On the valuation date. Required."""
+    asset_class: _builtins.str
+    """Where all of it is invested. One of equity, bond, balanced. Required."""
+    charges: _builtins.float
+    """Yearly fund and contract charges, as a share of account value. Required."""
+    @_builtins.property
+    def lapse(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """The share that surrenders in each year."""
+
+    @_builtins.property
+    def mortality(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """The share that dies in each year."""
+
+    @_builtins.property
+    def election(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """The share that elects a living benefit in each year."""
+
+    def __init__(
+        self,
+        *,
+        account_value: _builtins.float | None = ...,
+        asset_class: _builtins.str | None = ...,
+        charges: _builtins.float | None = ...,
+        lapse: _abc.Iterable[_builtins.float] | None = ...,
+        mortality: _abc.Iterable[_builtins.float] | None = ...,
+        election: _abc.Iterable[_builtins.float] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_account_value", b"_account_value", "_asset_class", b"_asset_class", "_charges", b"_charges", "account_value", b"account_value", "asset_class", b"asset_class", "charges", b"charges"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_account_value", b"_account_value", "_asset_class", b"_asset_class", "_charges", b"_charges", "account_value", b"account_value", "asset_class", b"asset_class", "charges", b"charges", "election", b"election", "lapse", b"lapse", "mortality", b"mortality"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__account_value: _TypeAlias = _typing.Literal["account_value"]  # noqa: Y015
+    _WhichOneofArgType__account_value: _TypeAlias = _typing.Literal["_account_value", b"_account_value"]  # noqa: Y015
+    _WhichOneofReturnType__asset_class: _TypeAlias = _typing.Literal["asset_class"]  # noqa: Y015
+    _WhichOneofArgType__asset_class: _TypeAlias = _typing.Literal["_asset_class", b"_asset_class"]  # noqa: Y015
+    _WhichOneofReturnType__charges: _TypeAlias = _typing.Literal["charges"]  # noqa: Y015
+    _WhichOneofArgType__charges: _TypeAlias = _typing.Literal["_charges", b"_charges"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__account_value) -> _WhichOneofReturnType__account_value | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__asset_class) -> _WhichOneofReturnType__asset_class | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__charges) -> _WhichOneofReturnType__charges | None: ...
+
+Global___AnnuityCase: _TypeAlias = AnnuityCase  # noqa: Y015
+
+@_typing.final
+class AnnuityContractReserve(_message.Message):
+    """One contract's reserve. Figures that need the CTE amount are absent without it."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    CONTRACT_FIELD_NUMBER: _builtins.int
+    SUBGROUP_FIELD_NUMBER: _builtins.int
+    ACCOUNT_VALUE_FIELD_NUMBER: _builtins.int
+    CASH_SURRENDER_VALUE_FIELD_NUMBER: _builtins.int
+    BASIC_RESERVE_FIELD_NUMBER: _builtins.int
+    VARIABLE_BASIC_RESERVE_FIELD_NUMBER: _builtins.int
+    BASIC_ADJUSTED_RESERVE_FIELD_NUMBER: _builtins.int
+    AMORTIZATION_YEARS_FIELD_NUMBER: _builtins.int
+    REVENUE_DEFICIENCY_FIELD_NUMBER: _builtins.int
+    HEDGE_CREDIT_FIELD_NUMBER: _builtins.int
+    AGGREGATE_REINSURANCE_CREDIT_FIELD_NUMBER: _builtins.int
+    STANDARD_SCENARIO_RESERVE_FIELD_NUMBER: _builtins.int
+    STANDARD_SCENARIO_BEFORE_REINSURANCE_FIELD_NUMBER: _builtins.int
+    CTE_EXCESS_FIELD_NUMBER: _builtins.int
+    RESERVE_FIELD_NUMBER: _builtins.int
+    RESERVE_BEFORE_REINSURANCE_FIELD_NUMBER: _builtins.int
+    FEDERAL_RESERVE_FIELD_NUMBER: _builtins.int
+    TAX_RESERVE_FIELD_NUMBER: _builtins.int
+    contract: _builtins.str
+    """The contract's number."""
+    subgroup: _builtins.str
+    """Its subgroup."""
+    account_value: _builtins.str
+    """Variable and fixed funds."""
+    cash_surrender_value: _builtins.str
+    """Account value less the surrender charge."""
+    basic_reserve: _builtins.str
+    """The reserve that ignores the guarantees."""
+    variable_basic_reserve: _builtins.str
+    """The Basic Reserve of the variable funds alone."""
+    basic_adjusted_reserve: _builtins.str
+    """The Basic Reserve without free withdrawals or a floor."""
+    amortization_years: _builtins.int
+    """The surrender charge amortization period."""
+    revenue_deficiency: _builtins.str
+    """The greatest present value of negative Accumulated Net Revenue."""
+    hedge_credit: _builtins.str
+    """Its share of the value of approved hedges."""
+    aggregate_reinsurance_credit: _builtins.str
+    """Its share of the value of aggregate reinsurance."""
+    standard_scenario_reserve: _builtins.str
+    """After those credits, and at least the surrender value."""
+    standard_scenario_before_reinsurance: _builtins.str
+    """The same, with no treaty."""
+    cte_excess: _builtins.str
+    """Its share of the CTE amount's excess."""
+    reserve: _builtins.str
+    """The Standard Scenario Reserve plus that share."""
+    reserve_before_reinsurance: _builtins.str
+    """The same, with no treaty."""
+    federal_reserve: _builtins.str
+    """The Standard Scenario Reserve at the tax rate."""
+    tax_reserve: _builtins.str
+    """That, between the surrender value and the reserve."""
+    def __init__(
+        self,
+        *,
+        contract: _builtins.str = ...,
+        subgroup: _builtins.str = ...,
+        account_value: _builtins.str = ...,
+        cash_surrender_value: _builtins.str = ...,
+        basic_reserve: _builtins.str = ...,
+        variable_basic_reserve: _builtins.str = ...,
+        basic_adjusted_reserve: _builtins.str = ...,
+        amortization_years: _builtins.int = ...,
+        revenue_deficiency: _builtins.str = ...,
+        hedge_credit: _builtins.str = ...,
+        aggregate_reinsurance_credit: _builtins.str = ...,
+        standard_scenario_reserve: _builtins.str = ...,
+        standard_scenario_before_reinsurance: _builtins.str = ...,
+        cte_excess: _builtins.str | None = ...,
+        reserve: _builtins.str | None = ...,
+        reserve_before_reinsurance: _builtins.str | None = ...,
+        federal_reserve: _builtins.str | None = ...,
+        tax_reserve: _builtins.str | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_cte_excess", b"_cte_excess", "_federal_reserve", b"_federal_reserve", "_reserve", b"_reserve", "_reserve_before_reinsurance", b"_reserve_before_reinsurance", "_tax_reserve", b"_tax_reserve", "cte_excess", b"cte_excess", "federal_reserve", b"federal_reserve", "reserve", b"reserve", "reserve_before_reinsurance", b"reserve_before_reinsurance", "tax_reserve", b"tax_reserve"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_cte_excess", b"_cte_excess", "_federal_reserve", b"_federal_reserve", "_reserve", b"_reserve", "_reserve_before_reinsurance", b"_reserve_before_reinsurance", "_tax_reserve", b"_tax_reserve", "account_value", b"account_value", "aggregate_reinsurance_credit", b"aggregate_reinsurance_credit", "amortization_years", b"amortization_years", "basic_adjusted_reserve", b"basic_adjusted_reserve", "basic_reserve", b"basic_reserve", "cash_surrender_value", b"cash_surrender_value", "contract", b"contract", "cte_excess", b"cte_excess", "federal_reserve", b"federal_reserve", "hedge_credit", b"hedge_credit", "reserve", b"reserve", "reserve_before_reinsurance", b"reserve_before_reinsurance", "revenue_deficiency", b"revenue_deficiency", "standard_scenario_before_reinsurance", b"standard_scenario_before_reinsurance", "standard_scenario_reserve", b"standard_scenario_reserve", "subgroup", b"subgroup", "tax_reserve", b"tax_reserve", "variable_basic_reserve", b"variable_basic_reserve"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__cte_excess: _TypeAlias = _typing.Literal["cte_excess"]  # noqa: Y015
+    _WhichOneofArgType__cte_excess: _TypeAlias = _typing.Literal["_cte_excess", b"_cte_excess"]  # noqa: Y015
+    _WhichOneofReturnType__federal_reserve: _TypeAlias = _typing.Literal["federal_reserve"]  # noqa: Y015
+    _WhichOneofArgType__federal_reserve: _TypeAlias = _typing.Literal["_federal_reserve", b"_federal_reserve"]  # noqa: Y015
+    _WhichOneofReturnType__reserve: _TypeAlias = _typing.Literal["reserve"]  # noqa: Y015
+    _WhichOneofArgType__reserve: _TypeAlias = _typing.Literal["_reserve", b"_reserve"]  # noqa: Y015
+    _WhichOneofReturnType__reserve_before_reinsurance: _TypeAlias = _typing.Literal["reserve_before_reinsurance"]  # noqa: Y015
+    _WhichOneofArgType__reserve_before_reinsurance: _TypeAlias = _typing.Literal["_reserve_before_reinsurance", b"_reserve_before_reinsurance"]  # noqa: Y015
+    _WhichOneofReturnType__tax_reserve: _TypeAlias = _typing.Literal["tax_reserve"]  # noqa: Y015
+    _WhichOneofArgType__tax_reserve: _TypeAlias = _typing.Literal["_tax_reserve", b"_tax_reserve"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__cte_excess) -> _WhichOneofReturnType__cte_excess | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__federal_reserve) -> _WhichOneofReturnType__federal_reserve | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__reserve) -> _WhichOneofReturnType__reserve | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__reserve_before_reinsurance) -> _WhichOneofReturnType__reserve_before_reinsurance | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__tax_reserve) -> _WhichOneofReturnType__tax_reserve | None: ...
+
+Global___AnnuityContractReserve: _TypeAlias = AnnuityContractReserve  # noqa: Y015
+
+@_typing.final
+class AnnuityExposure(_message.Message):
+    """Totals over some contracts."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    CONTRACTS_FIELD_NUMBER: _builtins.int
+    ACCOUNT_VALUE_FIELD_NUMBER: _builtins.int
+    FIXED_ACCOUNT_FIELD_NUMBER: _builtins.int
+    CASH_SURRENDER_VALUE_FIELD_NUMBER: _builtins.int
+    DEATH_BENEFIT_AT_RISK_FIELD_NUMBER: _builtins.int
+    LIVING_BASE_FIELD_NUMBER: _builtins.int
+    contracts: _builtins.int
+    """How many are in force."""
+    account_value: _builtins.str
+    """Variable and fixed funds."""
+    fixed_account: _builtins.str
+    """The part in the fixed account."""
+    cash_surrender_value: _builtins.str
+    """Account value less surrender charges."""
+    death_benefit_at_risk: _builtins.str
+    """What deaths today would cost above the account value."""
+    living_base: _builtins.str
+    """The bases of the living benefits."""
+    def __init__(
+        self,
+        *,
+        contracts: _builtins.int = ...,
+        account_value: _builtins.str = ...,
+        fixed_account: _builtins.str = ...,
+        cash_surrender_value: _builtins.str = ...,
+        death_benefit_at_risk: _builtins.str = ...,
+        living_base: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["account_value", b"account_value", "cash_surrender_value", b"cash_surrender_value", "contracts", b"contracts", "death_benefit_at_risk", b"death_benefit_at_risk", "fixed_account", b"fixed_account", "living_base", b"living_base"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___AnnuityExposure: _TypeAlias = AnnuityExposure  # noqa: Y015
+
+@_typing.final
+class AnnuityInForce(_message.Message):
+    """A contract that is in force."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    CONTRACT_FIELD_NUMBER: _builtins.int
+    SUBGROUP_FIELD_NUMBER: _builtins.int
+    ISSUE_DATE_FIELD_NUMBER: _builtins.int
+    AGE_FIELD_NUMBER: _builtins.int
+    SEX_FIELD_NUMBER: _builtins.int
+    VALUED_ON_FIELD_NUMBER: _builtins.int
+    EQUITY_FIELD_NUMBER: _builtins.int
+    BOND_FIELD_NUMBER: _builtins.int
+    BALANCED_FIELD_NUMBER: _builtins.int
+    FIXED_FIELD_NUMBER: _builtins.int
+    ACCOUNT_VALUE_FIELD_NUMBER: _builtins.int
+    CASH_SURRENDER_VALUE_FIELD_NUMBER: _builtins.int
+    PREMIUM_FIELD_NUMBER: _builtins.int
+    DEATH_BENEFIT_FIELD_NUMBER: _builtins.int
+    PAYABLE_ON_DEATH_FIELD_NUMBER: _builtins.int
+    LIVING_BENEFIT_FIELD_NUMBER: _builtins.int
+    LIVING_BASE_FIELD_NUMBER: _builtins.int
+    TREATY_FIELD_NUMBER: _builtins.int
+    contract: _builtins.str
+    """Its number."""
+    subgroup: _builtins.str
+    """Its subgroup."""
+    issue_date: _builtins.str
+    """When it was issued."""
+    age: _builtins.int
+    """The holder's age last birthday."""
+    sex: _builtins.str
+    """The holder's."""
+    valued_on: _builtins.str
+    """The date of its last fund values."""
+    equity: _builtins.str
+    """In equity funds."""
+    bond: _builtins.str
+    """In bond and money market funds."""
+    balanced: _builtins.str
+    """In balanced funds."""
+    fixed: _builtins.str
+    """In the fixed account."""
+    account_value: _builtins.str
+    """The sum of those."""
+    cash_surrender_value: _builtins.str
+    """Less the surrender charge."""
+    premium: _builtins.str
+    """Premiums, reduced in proportion for each withdrawal."""
+    death_benefit: _builtins.str
+    """The design of its death benefit."""
+    payable_on_death: _builtins.str
+    """What a death today would pay."""
+    living_benefit: _builtins.str
+    """The design of its living benefit, unless that has ended."""
+    living_base: _builtins.str
+    """That benefit's base."""
+    treaty: _builtins.str
+    """Its individual treaty."""
+    def __init__(
+        self,
+        *,
+        contract: _builtins.str = ...,
+        subgroup: _builtins.str = ...,
+        issue_date: _builtins.str = ...,
+        age: _builtins.int = ...,
+        sex: _builtins.str = ...,
+        valued_on: _builtins.str = ...,
+        equity: _builtins.str = ...,
+        bond: _builtins.str = ...,
+        balanced: _builtins.str = ...,
+        fixed: _builtins.str = ...,
+        account_value: _builtins.str = ...,
+        cash_surrender_value: _builtins.str = ...,
+        premium: _builtins.str = ...,
+        death_benefit: _builtins.str = ...,
+        payable_on_death: _builtins.str = ...,
+        living_benefit: _builtins.str = ...,
+        living_base: _builtins.str = ...,
+        treaty: _builtins.str | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_treaty", b"_treaty", "treaty", b"treaty"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_treaty", b"_treaty", "account_value", b"account_value", "age", b"age", "balanced", b"balanced", "bond", b"bond", "cash_surrender_value", b"cash_surrender_value", "contract", b"contract", "death_benefit", b"death_benefit", "equity", b"equity", "fixed", b"fixed", "issue_date", b"issue_date", "living_base", b"living_base", "living_benefit", b"living_benefit", "payable_on_death", b"payable_on_death", "premium", b"premium", "sex", b"sex", "subgroup", b"subgroup", "treaty", b"treaty", "valued_on", b"valued_on"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__treaty: _TypeAlias = _typing.Literal["treaty"]  # noqa: Y015
+    _WhichOneofArgType__treaty: _TypeAlias = _typing.Literal["_treaty", b"_treaty"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__treaty) -> _WhichOneofReturnType__treaty | None: ...
+
+Global___AnnuityInForce: _TypeAlias = AnnuityInForce  # noqa: Y015
+
+@_typing.final
+class AnnuityRecord(_message.Message):
+    """A recorded valuation."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    COMPANY_FIELD_NUMBER: _builtins.int
+    AS_OF_FIELD_NUMBER: _builtins.int
+    POSITION_FIELD_NUMBER: _builtins.int
+    HEAD_HASH_FIELD_NUMBER: _builtins.int
+    RULES_VERSION_FIELD_NUMBER: _builtins.int
+    WARNINGS_FIELD_NUMBER: _builtins.int
+    VALUATION_FIELD_NUMBER: _builtins.int
+    RECORDED_AT_POSITION_FIELD_NUMBER: _builtins.int
+    INPUT_POSITION_FIELD_NUMBER: _builtins.int
+    RULES_FIELD_NUMBER: _builtins.int
+    BASIS_FIELD_NUMBER: _builtins.int
+    TOTALS_FIELD_NUMBER: _builtins.int
+    SUBGROUPS_FIELD_NUMBER: _builtins.int
+    SCENARIOS_FIELD_NUMBER: _builtins.int
+    company: _builtins.str
+    """Whose ledger."""
+    as_of: _builtins.str
+    """The date that it describes."""
+    position: _builtins.int
+    """The last event that it counts."""
+    head_hash: _builtins.str
+    """That event's hash, in hexadecimal."""
+    rules_version: _builtins.str
+    """The version of the built-in rules."""
+    valuation: _builtins.str
+    """Its event's id."""
+    recorded_at_position: _builtins.int
+    """Its event's position."""
+    input_position: _builtins.int
+    """The contracts were read as known at this position."""
+    rules: _builtins.str
+    """The rules followed."""
+    @_builtins.property
+    def warnings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """What a reader should know before relying on it."""
+
+    @_builtins.property
+    def basis(self) -> _events_pb2.AnnuityBasis:
+        """The assumptions used."""
+
+    @_builtins.property
+    def totals(self) -> _events_pb2.AnnuityTotals:
+        """The reserve."""
+
+    @_builtins.property
+    def subgroups(self) -> _containers.RepeatedCompositeFieldContainer[_events_pb2.AnnuitySubgroup]:
+        """Each subgroup's CTE amount and scenario results."""
+
+    @_builtins.property
+    def scenarios(self) -> _events_pb2.AnnuityScenarioSummary:
+        """The stochastic run."""
+
+    def __init__(
+        self,
+        *,
+        company: _builtins.str = ...,
+        as_of: _builtins.str = ...,
+        position: _builtins.int = ...,
+        head_hash: _builtins.str = ...,
+        rules_version: _builtins.str = ...,
+        warnings: _abc.Iterable[_builtins.str] | None = ...,
+        valuation: _builtins.str = ...,
+        recorded_at_position: _builtins.int = ...,
+        input_position: _builtins.int = ...,
+        rules: _builtins.str = ...,
+        basis: _events_pb2.AnnuityBasis | None = ...,
+        totals: _events_pb2.AnnuityTotals | None = ...,
+        subgroups: _abc.Iterable[_events_pb2.AnnuitySubgroup] | None = ...,
+        scenarios: _events_pb2.AnnuityScenarioSummary | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["basis", b"basis", "scenarios", b"scenarios", "totals", b"totals"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["as_of", b"as_of", "basis", b"basis", "company", b"company", "head_hash", b"head_hash", "input_position", b"input_position", "position", b"position", "recorded_at_position", b"recorded_at_position", "rules", b"rules", "rules_version", b"rules_version", "scenarios", b"scenarios", "subgroups", b"subgroups", "totals", b"totals", "valuation", b"valuation", "warnings", b"warnings"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___AnnuityRecord: _TypeAlias = AnnuityRecord  # noqa: Y015
+
+@_typing.final
+class AnnuityRecordLine(_message.Message):
+    """A recorded valuation in a list."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    VALUATION_FIELD_NUMBER: _builtins.int
+    AS_OF_FIELD_NUMBER: _builtins.int
+    INPUT_POSITION_FIELD_NUMBER: _builtins.int
+    OUTDATED_FIELD_NUMBER: _builtins.int
+    TOTALS_FIELD_NUMBER: _builtins.int
+    valuation: _builtins.str
+    """Its event's id."""
+    as_of: _builtins.str
+    """The valuation date."""
+    input_position: _builtins.int
+    """The contracts were read as known at this position."""
+    outdated: _builtins.bool
+    """Whether events since then have changed the block on that date."""
+    @_builtins.property
+    def totals(self) -> _events_pb2.AnnuityTotals:
+        """The reserve."""
+
+    def __init__(
+        self,
+        *,
+        valuation: _builtins.str = ...,
+        as_of: _builtins.str = ...,
+        input_position: _builtins.int = ...,
+        outdated: _builtins.bool = ...,
+        totals: _events_pb2.AnnuityTotals | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["totals", b"totals"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["as_of", b"as_of", "input_position", b"input_position", "outdated", b"outdated", "totals", b"totals", "valuation", b"valuation"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___AnnuityRecordLine: _TypeAlias = AnnuityRecordLine  # noqa: Y015
+
+@_typing.final
+class AnnuityReport(_message.Message):
+    """The reserve for the variable annuity block."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    @_typing.final
+    class HedgeValuesEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.str
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.str = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    @_typing.final
+    class TreatyValuesEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.str
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.str = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    COMPANY_FIELD_NUMBER: _builtins.int
+    AS_OF_FIELD_NUMBER: _builtins.int
+    POSITION_FIELD_NUMBER: _builtins.int
+    HEAD_HASH_FIELD_NUMBER: _builtins.int
+    RULES_VERSION_FIELD_NUMBER: _builtins.int
+    WARNINGS_FIELD_NUMBER: _builtins.int
+    RULES_FIELD_NUMBER: _builtins.int
+    BASIS_FIELD_NUMBER: _builtins.int
+    TOTALS_FIELD_NUMBER: _builtins.int
+    SUBGROUPS_FIELD_NUMBER: _builtins.int
+    SCENARIOS_FIELD_NUMBER: _builtins.int
+    HEDGE_VALUES_FIELD_NUMBER: _builtins.int
+    TREATY_VALUES_FIELD_NUMBER: _builtins.int
+    CONTRACTS_FIELD_NUMBER: _builtins.int
+    NEXT_PAGE_TOKEN_FIELD_NUMBER: _builtins.int
+    company: _builtins.str
+    """Whose ledger."""
+    as_of: _builtins.str
+    """The date that it describes."""
+    position: _builtins.int
+    """The last event that it counts."""
+    head_hash: _builtins.str
+    """That event's hash, in hexadecimal."""
+    rules_version: _builtins.str
+    """The version of the built-in rules."""
+    rules: _builtins.str
+    """The rules followed."""
+    next_page_token: _builtins.str
+    """Absent on the last page."""
+    @_builtins.property
+    def warnings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """What a reader should know before relying on it."""
+
+    @_builtins.property
+    def basis(self) -> _events_pb2.AnnuityBasis:
+        """The assumptions used."""
+
+    @_builtins.property
+    def totals(self) -> _events_pb2.AnnuityTotals:
+        """The reserve."""
+
+    @_builtins.property
+    def subgroups(self) -> _containers.RepeatedCompositeFieldContainer[_events_pb2.AnnuitySubgroup]:
+        """Each subgroup's CTE amount and scenario results."""
+
+    @_builtins.property
+    def scenarios(self) -> _events_pb2.AnnuityScenarioSummary:
+        """The stochastic run, if there was one."""
+
+    @_builtins.property
+    def hedge_values(self) -> _containers.ScalarMap[_builtins.str, _builtins.str]:
+        """Each approved hedge's value in the standard scenario."""
+
+    @_builtins.property
+    def treaty_values(self) -> _containers.ScalarMap[_builtins.str, _builtins.str]:
+        """Each aggregate treaty's value in the standard scenario."""
+
+    @_builtins.property
+    def contracts(self) -> _containers.RepeatedCompositeFieldContainer[Global___AnnuityContractReserve]:
+        """A page of contracts, in order of number."""
+
+    def __init__(
+        self,
+        *,
+        company: _builtins.str = ...,
+        as_of: _builtins.str = ...,
+        position: _builtins.int = ...,
+        head_hash: _builtins.str = ...,
+        rules_version: _builtins.str = ...,
+        warnings: _abc.Iterable[_builtins.str] | None = ...,
+        rules: _builtins.str = ...,
+        basis: _events_pb2.AnnuityBasis | None = ...,
+        totals: _events_pb2.AnnuityTotals | None = ...,
+        subgroups: _abc.Iterable[_events_pb2.AnnuitySubgroup] | None = ...,
+        scenarios: _events_pb2.AnnuityScenarioSummary | None = ...,
+        hedge_values: _abc.Mapping[_builtins.str, _builtins.str] | None = ...,
+        treaty_values: _abc.Mapping[_builtins.str, _builtins.str] | None = ...,
+        contracts: _abc.Iterable[Global___AnnuityContractReserve] | None = ...,
+        next_page_token: _builtins.str | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_next_page_token", b"_next_page_token", "basis", b"basis", "next_page_token", b"next_page_token", "scenarios", b"scenarios", "totals", b"totals"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_next_page_token", b"_next_page_token", "as_of", b"as_of", "basis", b"basis", "company", b"company", "contracts", b"contracts", "head_hash", b"head_hash", "hedge_values", b"hedge_values", "next_page_token", b"next_page_token", "position", b"position", "rules", b"rules", "rules_version", b"rules_version", "scenarios", b"scenarios", "subgroups", b"subgroups", "totals", b"totals", "treaty_values", b"treaty_values", "warnings", b"warnings"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__next_page_token: _TypeAlias = _typing.Literal["next_page_token"]  # noqa: Y015
+    _WhichOneofArgType__next_page_token: _TypeAlias = _typing.Literal["_next_page_token", b"_next_page_token"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__next_page_token) -> _WhichOneofReturnType__next_page_token | None: ...
+
+Global___AnnuityReport: _TypeAlias = AnnuityReport  # noqa: Y015
+
+@_typing.final
+class AnnuityReproduction(_message.Message):
+    """A recorded valuation, run again from its inputs."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    COMPANY_FIELD_NUMBER: _builtins.int
+    AS_OF_FIELD_NUMBER: _builtins.int
+    POSITION_FIELD_NUMBER: _builtins.int
+    HEAD_HASH_FIELD_NUMBER: _builtins.int
+    RULES_VERSION_FIELD_NUMBER: _builtins.int
+    WARNINGS_FIELD_NUMBER: _builtins.int
+    VALUATION_FIELD_NUMBER: _builtins.int
+    REPRODUCED_FIELD_NUMBER: _builtins.int
+    DIFFERENCES_FIELD_NUMBER: _builtins.int
+    TOTALS_FIELD_NUMBER: _builtins.int
+    company: _builtins.str
+    """Whose ledger."""
+    as_of: _builtins.str
+    """The date that it describes."""
+    position: _builtins.int
+    """The last event that it counts."""
+    head_hash: _builtins.str
+    """That event's hash, in hexadecimal."""
+    rules_version: _builtins.str
+    """The version of the built-in rules."""
+    valuation: _builtins.str
+    """Its event's id."""
+    reproduced: _builtins.bool
+    """Whether every total, scenario result and contract's reserve is the same."""
+    @_builtins.property
+    def warnings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """What a reader should know before relying on it."""
+
+    @_builtins.property
+    def differences(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """What is not."""
+
+    @_builtins.property
+    def totals(self) -> _events_pb2.AnnuityTotals:
+        """The reserve, as computed now."""
+
+    def __init__(
+        self,
+        *,
+        company: _builtins.str = ...,
+        as_of: _builtins.str = ...,
+        position: _builtins.int = ...,
+        head_hash: _builtins.str = ...,
+        rules_version: _builtins.str = ...,
+        warnings: _abc.Iterable[_builtins.str] | None = ...,
+        valuation: _builtins.str = ...,
+        reproduced: _builtins.bool = ...,
+        differences: _abc.Iterable[_builtins.str] | None = ...,
+        totals: _events_pb2.AnnuityTotals | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["totals", b"totals"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["as_of", b"as_of", "company", b"company", "differences", b"differences", "head_hash", b"head_hash", "position", b"position", "reproduced", b"reproduced", "rules_version", b"rules_version", "totals", b"totals", "valuation", b"valuation", "warnings", b"warnings"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___AnnuityReproduction: _TypeAlias = AnnuityReproduction  # noqa: Y015
+
+@_typing.final
+class AnnuityStream(_message.Message):
+    """The benefit streams of the Basic Adjusted Reserve that end with one contract year."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    YEARS_FIELD_NUMBER: _builtins.int
+    ACCOUNT_VALUE_FIELD_NUMBER: _builtins.int
+    SURRENDER_CHARGE_FIELD_NUMBER: _builtins.int
+    BY_SURRENDER_FIELD_NUMBER: _builtins.int
+    BY_ANNUITIZATION_FIELD_NUMBER: _builtins.int
+    years: _builtins.float
+    """From the valuation date to the end of the contract year."""
+    account_value: _builtins.str
+    """Projected at the valuation rate less charges."""
+    surrender_charge: _builtins.str
+    """On that date, with no free withdrawal."""
+    by_surrender: _builtins.str
+    """The present value of deaths until then, and surrender."""
+    by_annuitization: _builtins.str
+    """The same with annuitization. Zero if none is guaranteed."""
+    def __init__(
+        self,
+        *,
+        years: _builtins.float = ...,
+        account_value: _builtins.str = ...,
+        surrender_charge: _builtins.str = ...,
+        by_surrender: _builtins.str = ...,
+        by_annuitization: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["account_value", b"account_value", "by_annuitization", b"by_annuitization", "by_surrender", b"by_surrender", "surrender_charge", b"surrender_charge", "years", b"years"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___AnnuityStream: _TypeAlias = AnnuityStream  # noqa: Y015
+
+@_typing.final
+class AnnuityWorking(_message.Message):
+    """How one contract's reserve comes about."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    RESERVE_FIELD_NUMBER: _builtins.int
+    DISCOUNT_RATE_FIELD_NUMBER: _builtins.int
+    SCENARIO_FIELD_NUMBER: _builtins.int
+    STREAMS_FIELD_NUMBER: _builtins.int
+    YEARS_FIELD_NUMBER: _builtins.int
+    discount_rate: _builtins.float
+    """The valuation rate for its issue year."""
+    scenario: _builtins.int
+    """The stochastic scenario that `years` follows. Absent for the standard. Required."""
+    @_builtins.property
+    def reserve(self) -> Global___AnnuityContractReserve:
+        """Its standard scenario figures."""
+
+    @_builtins.property
+    def streams(self) -> _containers.RepeatedCompositeFieldContainer[Global___AnnuityStream]:
+        """The Basic Adjusted Reserve is the greatest of these."""
+
+    @_builtins.property
+    def years(self) -> _containers.RepeatedCompositeFieldContainer[Global___AnnuityYear]:
+        """The projection, until the contract has ended."""
+
+    def __init__(
+        self,
+        *,
+        reserve: Global___AnnuityContractReserve | None = ...,
+        discount_rate: _builtins.float = ...,
+        scenario: _builtins.int | None = ...,
+        streams: _abc.Iterable[Global___AnnuityStream] | None = ...,
+        years: _abc.Iterable[Global___AnnuityYear] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_scenario", b"_scenario", "reserve", b"reserve", "scenario", b"scenario"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_scenario", b"_scenario", "discount_rate", b"discount_rate", "reserve", b"reserve", "scenario", b"scenario", "streams", b"streams", "years", b"years"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__scenario: _TypeAlias = _typing.Literal["scenario"]  # noqa: Y015
+    _WhichOneofArgType__scenario: _TypeAlias = _typing.Literal["_scenario", b"_scenario"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__scenario) -> _WhichOneofReturnType__scenario | None: ...
+
+Global___AnnuityWorking: _TypeAlias = AnnuityWorking  # noqa: Y015
+
+@_typing.final
+class AnnuityYear(_message.Message):
+    """A year of one contract's projection."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    YEAR_FIELD_NUMBER: _builtins.int
+    AGE_FIELD_NUMBER: _builtins.int
+    OPENING_VALUE_FIELD_NUMBER: _builtins.int
+    GROSS_VALUE_FIELD_NUMBER: _builtins.int
+    DEATH_BENEFIT_FIELD_NUMBER: _builtins.int
+    LIVING_BENEFIT_VALUE_FIELD_NUMBER: _builtins.int
+    IN_THE_MONEY_FIELD_NUMBER: _builtins.int
+    MORTALITY_FIELD_NUMBER: _builtins.int
+    LAPSE_FIELD_NUMBER: _builtins.int
+    ELECTION_FIELD_NUMBER: _builtins.int
+    WITHDRAWAL_FIELD_NUMBER: _builtins.int
+    IN_FORCE_FIELD_NUMBER: _builtins.int
+    CLOSING_VALUE_FIELD_NUMBER: _builtins.int
+    MARGINS_FIELD_NUMBER: _builtins.int
+    DEATH_CLAIMS_FIELD_NUMBER: _builtins.int
+    LIVING_CLAIMS_FIELD_NUMBER: _builtins.int
+    REINSURANCE_FIELD_NUMBER: _builtins.int
+    NET_REVENUE_FIELD_NUMBER: _builtins.int
+    PRESENT_DEFICIENCY_FIELD_NUMBER: _builtins.int
+    year: _builtins.int
+    """The projection year, from 1."""
+    age: _builtins.int
+    """The age last birthday at its start."""
+    opening_value: _builtins.str
+    """The account value still in force at its start, after any drop."""
+    gross_value: _builtins.str
+    """A surviving holder's account value at its end, before any withdrawal."""
+    death_benefit: _builtins.str
+    """What such a holder's death would pay."""
+    living_benefit_value: _builtins.str
+    """What the living benefit is worth when it can next be taken."""
+    in_the_money: _builtins.float
+    """1 − gross value / living benefit value, or zero."""
+    mortality: _builtins.float
+    """The share that dies."""
+    lapse: _builtins.float
+    """The share that surrenders."""
+    election: _builtins.float
+    """The share that takes the living benefit and leaves."""
+    withdrawal: _builtins.str
+    """What a surviving holder withdraws under the guarantee."""
+    in_force: _builtins.float
+    """The share of the contract still in force at its end."""
+    closing_value: _builtins.str
+    """The account value still in force at its end."""
+    margins: _builtins.str
+    """Prescribed margins with interest. In a scenario, income less expenses."""
+    death_claims: _builtins.str
+    """Death benefits above the account value."""
+    living_claims: _builtins.str
+    """Living benefits above the account value."""
+    reinsurance: _builtins.str
+    """Individual reinsurance recoveries less premiums."""
+    net_revenue: _builtins.str
+    """The Accumulated Net Revenue."""
+    present_deficiency: _builtins.str
+    """The present value of its negative."""
+    def __init__(
+        self,
+        *,
+        year: _builtins.int = ...,
+        age: _builtins.int = ...,
+        opening_value: _builtins.str = ...,
+        gross_value: _builtins.str = ...,
+        death_benefit: _builtins.str = ...,
+        living_benefit_value: _builtins.str = ...,
+        in_the_money: _builtins.float = ...,
+        mortality: _builtins.float = ...,
+        lapse: _builtins.float = ...,
+        election: _builtins.float = ...,
+        withdrawal: _builtins.str = ...,
+        in_force: _builtins.float = ...,
+        closing_value: _builtins.str = ...,
+        margins: _builtins.str = ...,
+        death_claims: _builtins.str = ...,
+        living_claims: _builtins.str = ...,
+        reinsurance: _builtins.str = ...,
+        net_revenue: _builtins.str = ...,
+        present_deficiency: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["age", b"age", "closing_value", b"closing_value", "death_benefit", b"death_benefit", "death_claims", b"death_claims", "election", b"election", "gross_value", b"gross_value", "in_force", b"in_force", "in_the_money", b"in_the_money", "lapse", b"lapse", "living_benefit_value", b"living_benefit_value", "living_claims", b"living_claims", "margins", b"margins", "mortality", b"mortality", "net_revenue", b"net_revenue", "opening_value", b"opening_value", "present_deficiency", b"present_deficiency", "reinsurance", b"reinsurance", "withdrawal", b"withdrawal", "year", b"year"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___AnnuityYear: _TypeAlias = AnnuityYear  # noqa: Y015
+
+@_typing.final
 class AvrLine(_message.Message):
     """One line of the AVR page."""
 

@@ -218,6 +218,494 @@ class AppendStreamResponse(_message.Message):
 Global___AppendStreamResponse: _TypeAlias = AppendStreamResponse  # noqa: Y015
 
 @_typing.final
+class ExplainAnnuityRequest(_message.Message):
+    """A contract to explain."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    COMPANY_FIELD_NUMBER: _builtins.int
+    AT_POSITION_FIELD_NUMBER: _builtins.int
+    KNOWN_AT_FIELD_NUMBER: _builtins.int
+    AS_OF_FIELD_NUMBER: _builtins.int
+    VALUATION_FIELD_NUMBER: _builtins.int
+    BASIS_FIELD_NUMBER: _builtins.int
+    SCENARIOS_FIELD_NUMBER: _builtins.int
+    SEED_FIELD_NUMBER: _builtins.int
+    SCENARIO_COUNT_FIELD_NUMBER: _builtins.int
+    YEARS_FIELD_NUMBER: _builtins.int
+    CONTRACT_FIELD_NUMBER: _builtins.int
+    SCENARIO_FIELD_NUMBER: _builtins.int
+    company: _builtins.str
+    """Whose ledger. The default is main."""
+    at_position: _builtins.int
+    """Count only the events up to this position."""
+    known_at: _builtins.str
+    """Or those recorded by this RFC 3339 instant or UTC date."""
+    as_of: _builtins.str
+    """The valuation date. Required unless `valuation` is given."""
+    valuation: _builtins.str
+    """Take every input from the recorded valuation with this id."""
+    seed: _builtins.int
+    """Replaces the basis's."""
+    scenario_count: _builtins.int
+    """Replaces the basis's."""
+    years: _builtins.int
+    """Replaces the basis's."""
+    contract: _builtins.str
+    """Its number. Required."""
+    scenario: _builtins.int
+    """Follow this stochastic scenario, not the standard one."""
+    @_builtins.property
+    def basis(self) -> _events_pb2.AnnuityBasis:
+        """By default, the last annuity_assumptions event's."""
+
+    @_builtins.property
+    def scenarios(self) -> _containers.RepeatedCompositeFieldContainer[_events_pb2.AnnuityScenario]:
+        """The company's own. Else they are generated."""
+
+    def __init__(
+        self,
+        *,
+        company: _builtins.str | None = ...,
+        at_position: _builtins.int | None = ...,
+        known_at: _builtins.str | None = ...,
+        as_of: _builtins.str | None = ...,
+        valuation: _builtins.str | None = ...,
+        basis: _events_pb2.AnnuityBasis | None = ...,
+        scenarios: _abc.Iterable[_events_pb2.AnnuityScenario] | None = ...,
+        seed: _builtins.int | None = ...,
+        scenario_count: _builtins.int | None = ...,
+        years: _builtins.int | None = ...,
+        contract: _builtins.str | None = ...,
+        scenario: _builtins.int | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_as_of", b"_as_of", "_at_position", b"_at_position", "_company", b"_company", "_contract", b"_contract", "_known_at", b"_known_at", "_scenario", b"_scenario", "_scenario_count", b"_scenario_count", "_seed", b"_seed", "_valuation", b"_valuation", "_years", b"_years", "as_of", b"as_of", "at_position", b"at_position", "basis", b"basis", "company", b"company", "contract", b"contract", "known_at", b"known_at", "scenario", b"scenario", "scenario_count", b"scenario_count", "seed", b"seed", "valuation", b"valuation", "years", b"years"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_as_of", b"_as_of", "_at_position", b"_at_position", "_company", b"_company", "_contract", b"_contract", "_known_at", b"_known_at", "_scenario", b"_scenario", "_scenario_count", b"_scenario_count", "_seed", b"_seed", "_valuation", b"_valuation", "_years", b"_years", "as_of", b"as_of", "at_position", b"at_position", "basis", b"basis", "company", b"company", "contract", b"contract", "known_at", b"known_at", "scenario", b"scenario", "scenario_count", b"scenario_count", "scenarios", b"scenarios", "seed", b"seed", "valuation", b"valuation", "years", b"years"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__as_of: _TypeAlias = _typing.Literal["as_of"]  # noqa: Y015
+    _WhichOneofArgType__as_of: _TypeAlias = _typing.Literal["_as_of", b"_as_of"]  # noqa: Y015
+    _WhichOneofReturnType__at_position: _TypeAlias = _typing.Literal["at_position"]  # noqa: Y015
+    _WhichOneofArgType__at_position: _TypeAlias = _typing.Literal["_at_position", b"_at_position"]  # noqa: Y015
+    _WhichOneofReturnType__company: _TypeAlias = _typing.Literal["company"]  # noqa: Y015
+    _WhichOneofArgType__company: _TypeAlias = _typing.Literal["_company", b"_company"]  # noqa: Y015
+    _WhichOneofReturnType__contract: _TypeAlias = _typing.Literal["contract"]  # noqa: Y015
+    _WhichOneofArgType__contract: _TypeAlias = _typing.Literal["_contract", b"_contract"]  # noqa: Y015
+    _WhichOneofReturnType__known_at: _TypeAlias = _typing.Literal["known_at"]  # noqa: Y015
+    _WhichOneofArgType__known_at: _TypeAlias = _typing.Literal["_known_at", b"_known_at"]  # noqa: Y015
+    _WhichOneofReturnType__scenario: _TypeAlias = _typing.Literal["scenario"]  # noqa: Y015
+    _WhichOneofArgType__scenario: _TypeAlias = _typing.Literal["_scenario", b"_scenario"]  # noqa: Y015
+    _WhichOneofReturnType__scenario_count: _TypeAlias = _typing.Literal["scenario_count"]  # noqa: Y015
+    _WhichOneofArgType__scenario_count: _TypeAlias = _typing.Literal["_scenario_count", b"_scenario_count"]  # noqa: Y015
+    _WhichOneofReturnType__seed: _TypeAlias = _typing.Literal["seed"]  # noqa: Y015
+    _WhichOneofArgType__seed: _TypeAlias = _typing.Literal["_seed", b"_seed"]  # noqa: Y015
+    _WhichOneofReturnType__valuation: _TypeAlias = _typing.Literal["valuation"]  # noqa: Y015
+    _WhichOneofArgType__valuation: _TypeAlias = _typing.Literal["_valuation", b"_valuation"]  # noqa: Y015
+    _WhichOneofReturnType__years: _TypeAlias = _typing.Literal["years"]  # noqa: Y015
+    _WhichOneofArgType__years: _TypeAlias = _typing.Literal["_years", b"_years"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__as_of) -> _WhichOneofReturnType__as_of | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__at_position) -> _WhichOneofReturnType__at_position | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__company) -> _WhichOneofReturnType__company | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__contract) -> _WhichOneofReturnType__contract | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__known_at) -> _WhichOneofReturnType__known_at | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__scenario) -> _WhichOneofReturnType__scenario | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__scenario_count) -> _WhichOneofReturnType__scenario_count | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__seed) -> _WhichOneofReturnType__seed | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__valuation) -> _WhichOneofReturnType__valuation | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__years) -> _WhichOneofReturnType__years | None: ...
+
+Global___ExplainAnnuityRequest: _TypeAlias = ExplainAnnuityRequest  # noqa: Y015
+
+@_typing.final
+class ExplainAnnuityResponse(_message.Message):
+    """One contract's reserve, year by year."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    COMPANY_FIELD_NUMBER: _builtins.int
+    AS_OF_FIELD_NUMBER: _builtins.int
+    POSITION_FIELD_NUMBER: _builtins.int
+    HEAD_HASH_FIELD_NUMBER: _builtins.int
+    RULES_VERSION_FIELD_NUMBER: _builtins.int
+    WARNINGS_FIELD_NUMBER: _builtins.int
+    RULES_FIELD_NUMBER: _builtins.int
+    WORKING_FIELD_NUMBER: _builtins.int
+    company: _builtins.str
+    """Whose ledger."""
+    as_of: _builtins.str
+    """The date that it describes."""
+    position: _builtins.int
+    """The last event that it counts."""
+    head_hash: _builtins.str
+    """That event's hash, in hexadecimal."""
+    rules_version: _builtins.str
+    """The version of the built-in rules."""
+    rules: _builtins.str
+    """The rules followed."""
+    @_builtins.property
+    def warnings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """What a reader should know before relying on it."""
+
+    @_builtins.property
+    def working(self) -> _reports_pb2.AnnuityWorking:
+        """The figures."""
+
+    def __init__(
+        self,
+        *,
+        company: _builtins.str = ...,
+        as_of: _builtins.str = ...,
+        position: _builtins.int = ...,
+        head_hash: _builtins.str = ...,
+        rules_version: _builtins.str = ...,
+        warnings: _abc.Iterable[_builtins.str] | None = ...,
+        rules: _builtins.str = ...,
+        working: _reports_pb2.AnnuityWorking | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["working", b"working"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["as_of", b"as_of", "company", b"company", "head_hash", b"head_hash", "position", b"position", "rules", b"rules", "rules_version", b"rules_version", "warnings", b"warnings", "working", b"working"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ExplainAnnuityResponse: _TypeAlias = ExplainAnnuityResponse  # noqa: Y015
+
+@_typing.final
+class GetAnnuityBlockRequest(_message.Message):
+    """A question about one date."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    COMPANY_FIELD_NUMBER: _builtins.int
+    AT_POSITION_FIELD_NUMBER: _builtins.int
+    KNOWN_AT_FIELD_NUMBER: _builtins.int
+    AS_OF_FIELD_NUMBER: _builtins.int
+    company: _builtins.str
+    """Whose ledger. The default is main."""
+    at_position: _builtins.int
+    """Count only the events up to this position."""
+    known_at: _builtins.str
+    """Or those recorded by this RFC 3339 instant or UTC date."""
+    as_of: _builtins.str
+    """Count the events that take effect up to and on this date. Required."""
+    def __init__(
+        self,
+        *,
+        company: _builtins.str | None = ...,
+        at_position: _builtins.int | None = ...,
+        known_at: _builtins.str | None = ...,
+        as_of: _builtins.str | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_as_of", b"_as_of", "_at_position", b"_at_position", "_company", b"_company", "_known_at", b"_known_at", "as_of", b"as_of", "at_position", b"at_position", "company", b"company", "known_at", b"known_at"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_as_of", b"_as_of", "_at_position", b"_at_position", "_company", b"_company", "_known_at", b"_known_at", "as_of", b"as_of", "at_position", b"at_position", "company", b"company", "known_at", b"known_at"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__as_of: _TypeAlias = _typing.Literal["as_of"]  # noqa: Y015
+    _WhichOneofArgType__as_of: _TypeAlias = _typing.Literal["_as_of", b"_as_of"]  # noqa: Y015
+    _WhichOneofReturnType__at_position: _TypeAlias = _typing.Literal["at_position"]  # noqa: Y015
+    _WhichOneofArgType__at_position: _TypeAlias = _typing.Literal["_at_position", b"_at_position"]  # noqa: Y015
+    _WhichOneofReturnType__company: _TypeAlias = _typing.Literal["company"]  # noqa: Y015
+    _WhichOneofArgType__company: _TypeAlias = _typing.Literal["_company", b"_company"]  # noqa: Y015
+    _WhichOneofReturnType__known_at: _TypeAlias = _typing.Literal["known_at"]  # noqa: Y015
+    _WhichOneofArgType__known_at: _TypeAlias = _typing.Literal["_known_at", b"_known_at"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__as_of) -> _WhichOneofReturnType__as_of | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__at_position) -> _WhichOneofReturnType__at_position | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__company) -> _WhichOneofReturnType__company | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__known_at) -> _WhichOneofReturnType__known_at | None: ...
+
+Global___GetAnnuityBlockRequest: _TypeAlias = GetAnnuityBlockRequest  # noqa: Y015
+
+@_typing.final
+class GetAnnuityBlockResponse(_message.Message):
+    """The block in force."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    @_typing.final
+    class BySubgroupEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        @_builtins.property
+        def value(self) -> _reports_pb2.AnnuityExposure: ...
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _reports_pb2.AnnuityExposure | None = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _typing.Literal["value", b"value"]  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    @_typing.final
+    class ByDeathBenefitEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        @_builtins.property
+        def value(self) -> _reports_pb2.AnnuityExposure: ...
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _reports_pb2.AnnuityExposure | None = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _typing.Literal["value", b"value"]  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    @_typing.final
+    class ByLivingBenefitEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        @_builtins.property
+        def value(self) -> _reports_pb2.AnnuityExposure: ...
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _reports_pb2.AnnuityExposure | None = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _typing.Literal["value", b"value"]  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    COMPANY_FIELD_NUMBER: _builtins.int
+    AS_OF_FIELD_NUMBER: _builtins.int
+    POSITION_FIELD_NUMBER: _builtins.int
+    HEAD_HASH_FIELD_NUMBER: _builtins.int
+    RULES_VERSION_FIELD_NUMBER: _builtins.int
+    WARNINGS_FIELD_NUMBER: _builtins.int
+    TOTAL_FIELD_NUMBER: _builtins.int
+    BY_SUBGROUP_FIELD_NUMBER: _builtins.int
+    BY_DEATH_BENEFIT_FIELD_NUMBER: _builtins.int
+    BY_LIVING_BENEFIT_FIELD_NUMBER: _builtins.int
+    TREATIES_FIELD_NUMBER: _builtins.int
+    HEDGES_FIELD_NUMBER: _builtins.int
+    company: _builtins.str
+    """Whose ledger."""
+    as_of: _builtins.str
+    """The date that it describes."""
+    position: _builtins.int
+    """The last event that it counts."""
+    head_hash: _builtins.str
+    """That event's hash, in hexadecimal."""
+    rules_version: _builtins.str
+    """The version of the built-in rules."""
+    @_builtins.property
+    def warnings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """What a reader should know before relying on it."""
+
+    @_builtins.property
+    def total(self) -> _reports_pb2.AnnuityExposure:
+        """All contracts."""
+
+    @_builtins.property
+    def by_subgroup(self) -> _containers.MessageMap[_builtins.str, _reports_pb2.AnnuityExposure]:
+        """Subgroups with a contract in force."""
+
+    @_builtins.property
+    def by_death_benefit(self) -> _containers.MessageMap[_builtins.str, _reports_pb2.AnnuityExposure]:
+        """By design."""
+
+    @_builtins.property
+    def by_living_benefit(self) -> _containers.MessageMap[_builtins.str, _reports_pb2.AnnuityExposure]:
+        """By design. One that has expired is `none`."""
+
+    @_builtins.property
+    def treaties(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The treaties that count."""
+
+    @_builtins.property
+    def hedges(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The approved hedges held."""
+
+    def __init__(
+        self,
+        *,
+        company: _builtins.str = ...,
+        as_of: _builtins.str = ...,
+        position: _builtins.int = ...,
+        head_hash: _builtins.str = ...,
+        rules_version: _builtins.str = ...,
+        warnings: _abc.Iterable[_builtins.str] | None = ...,
+        total: _reports_pb2.AnnuityExposure | None = ...,
+        by_subgroup: _abc.Mapping[_builtins.str, _reports_pb2.AnnuityExposure] | None = ...,
+        by_death_benefit: _abc.Mapping[_builtins.str, _reports_pb2.AnnuityExposure] | None = ...,
+        by_living_benefit: _abc.Mapping[_builtins.str, _reports_pb2.AnnuityExposure] | None = ...,
+        treaties: _abc.Iterable[_builtins.str] | None = ...,
+        hedges: _abc.Iterable[_builtins.str] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["total", b"total"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["as_of", b"as_of", "by_death_benefit", b"by_death_benefit", "by_living_benefit", b"by_living_benefit", "by_subgroup", b"by_subgroup", "company", b"company", "head_hash", b"head_hash", "hedges", b"hedges", "position", b"position", "rules_version", b"rules_version", "total", b"total", "treaties", b"treaties", "warnings", b"warnings"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___GetAnnuityBlockResponse: _TypeAlias = GetAnnuityBlockResponse  # noqa: Y015
+
+@_typing.final
+class GetAnnuityValuationRequest(_message.Message):
+    """A question about a recorded valuation."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    COMPANY_FIELD_NUMBER: _builtins.int
+    AT_POSITION_FIELD_NUMBER: _builtins.int
+    KNOWN_AT_FIELD_NUMBER: _builtins.int
+    VALUATION_FIELD_NUMBER: _builtins.int
+    company: _builtins.str
+    """Whose ledger. The default is main."""
+    at_position: _builtins.int
+    """Count only the events up to this position."""
+    known_at: _builtins.str
+    """Or those recorded by this RFC 3339 instant or UTC date."""
+    valuation: _builtins.str
+    """Its event's id. Required."""
+    def __init__(
+        self,
+        *,
+        company: _builtins.str | None = ...,
+        at_position: _builtins.int | None = ...,
+        known_at: _builtins.str | None = ...,
+        valuation: _builtins.str | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_at_position", b"_at_position", "_company", b"_company", "_known_at", b"_known_at", "_valuation", b"_valuation", "at_position", b"at_position", "company", b"company", "known_at", b"known_at", "valuation", b"valuation"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_at_position", b"_at_position", "_company", b"_company", "_known_at", b"_known_at", "_valuation", b"_valuation", "at_position", b"at_position", "company", b"company", "known_at", b"known_at", "valuation", b"valuation"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__at_position: _TypeAlias = _typing.Literal["at_position"]  # noqa: Y015
+    _WhichOneofArgType__at_position: _TypeAlias = _typing.Literal["_at_position", b"_at_position"]  # noqa: Y015
+    _WhichOneofReturnType__company: _TypeAlias = _typing.Literal["company"]  # noqa: Y015
+    _WhichOneofArgType__company: _TypeAlias = _typing.Literal["_company", b"_company"]  # noqa: Y015
+    _WhichOneofReturnType__known_at: _TypeAlias = _typing.Literal["known_at"]  # noqa: Y015
+    _WhichOneofArgType__known_at: _TypeAlias = _typing.Literal["_known_at", b"_known_at"]  # noqa: Y015
+    _WhichOneofReturnType__valuation: _TypeAlias = _typing.Literal["valuation"]  # noqa: Y015
+    _WhichOneofArgType__valuation: _TypeAlias = _typing.Literal["_valuation", b"_valuation"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__at_position) -> _WhichOneofReturnType__at_position | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__company) -> _WhichOneofReturnType__company | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__known_at) -> _WhichOneofReturnType__known_at | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__valuation) -> _WhichOneofReturnType__valuation | None: ...
+
+Global___GetAnnuityValuationRequest: _TypeAlias = GetAnnuityValuationRequest  # noqa: Y015
+
+@_typing.final
+class GetAnnuityValuationResponse(_message.Message):
+    """A recorded valuation."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    COMPANY_FIELD_NUMBER: _builtins.int
+    AS_OF_FIELD_NUMBER: _builtins.int
+    POSITION_FIELD_NUMBER: _builtins.int
+    HEAD_HASH_FIELD_NUMBER: _builtins.int
+    RULES_VERSION_FIELD_NUMBER: _builtins.int
+    WARNINGS_FIELD_NUMBER: _builtins.int
+    VALUATION_FIELD_NUMBER: _builtins.int
+    RECORDED_AT_POSITION_FIELD_NUMBER: _builtins.int
+    INPUT_POSITION_FIELD_NUMBER: _builtins.int
+    RULES_FIELD_NUMBER: _builtins.int
+    BASIS_FIELD_NUMBER: _builtins.int
+    TOTALS_FIELD_NUMBER: _builtins.int
+    SUBGROUPS_FIELD_NUMBER: _builtins.int
+    SCENARIOS_FIELD_NUMBER: _builtins.int
+    company: _builtins.str
+    """Whose ledger."""
+    as_of: _builtins.str
+    """The date that it describes."""
+    position: _builtins.int
+    """The last event that it counts."""
+    head_hash: _builtins.str
+    """That event's hash, in hexadecimal."""
+    rules_version: _builtins.str
+    """The version of the built-in rules."""
+    valuation: _builtins.str
+    """Its event's id."""
+    recorded_at_position: _builtins.int
+    """Its event's position."""
+    input_position: _builtins.int
+    """The contracts were read as known at this position."""
+    rules: _builtins.str
+    """The rules followed."""
+    @_builtins.property
+    def warnings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """What a reader should know before relying on it."""
+
+    @_builtins.property
+    def basis(self) -> _events_pb2.AnnuityBasis:
+        """The assumptions used."""
+
+    @_builtins.property
+    def totals(self) -> _events_pb2.AnnuityTotals:
+        """The reserve."""
+
+    @_builtins.property
+    def subgroups(self) -> _containers.RepeatedCompositeFieldContainer[_events_pb2.AnnuitySubgroup]:
+        """Each subgroup's CTE amount and scenario results."""
+
+    @_builtins.property
+    def scenarios(self) -> _events_pb2.AnnuityScenarioSummary:
+        """The stochastic run."""
+
+    def __init__(
+        self,
+        *,
+        company: _builtins.str = ...,
+        as_of: _builtins.str = ...,
+        position: _builtins.int = ...,
+        head_hash: _builtins.str = ...,
+        rules_version: _builtins.str = ...,
+        warnings: _abc.Iterable[_builtins.str] | None = ...,
+        valuation: _builtins.str = ...,
+        recorded_at_position: _builtins.int = ...,
+        input_position: _builtins.int = ...,
+        rules: _builtins.str = ...,
+        basis: _events_pb2.AnnuityBasis | None = ...,
+        totals: _events_pb2.AnnuityTotals | None = ...,
+        subgroups: _abc.Iterable[_events_pb2.AnnuitySubgroup] | None = ...,
+        scenarios: _events_pb2.AnnuityScenarioSummary | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["basis", b"basis", "scenarios", b"scenarios", "totals", b"totals"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["as_of", b"as_of", "basis", b"basis", "company", b"company", "head_hash", b"head_hash", "input_position", b"input_position", "position", b"position", "recorded_at_position", b"recorded_at_position", "rules", b"rules", "rules_version", b"rules_version", "scenarios", b"scenarios", "subgroups", b"subgroups", "totals", b"totals", "valuation", b"valuation", "warnings", b"warnings"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___GetAnnuityValuationResponse: _TypeAlias = GetAnnuityValuationResponse  # noqa: Y015
+
+@_typing.final
 class GetAvrRequest(_message.Message):
     """A question about the AVR."""
 
@@ -1969,6 +2457,88 @@ class GetWithdrawalsResponse(_message.Message):
 Global___GetWithdrawalsResponse: _TypeAlias = GetWithdrawalsResponse  # noqa: Y015
 
 @_typing.final
+class IllustrateAnnuityRequest(_message.Message):
+    """A case to illustrate. The ledger is not read."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    COMPANY_FIELD_NUMBER: _builtins.int
+    CASE_FIELD_NUMBER: _builtins.int
+    company: _builtins.str
+    """Whose ledger. The default is main."""
+    @_builtins.property
+    def case(self) -> _reports_pb2.AnnuityCase:
+        """The account and its decrements."""
+
+    def __init__(
+        self,
+        *,
+        company: _builtins.str | None = ...,
+        case: _reports_pb2.AnnuityCase | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_company", b"_company", "case", b"case", "company", b"company"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_company", b"_company", "case", b"case", "company", b"company"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__company: _TypeAlias = _typing.Literal["company"]  # noqa: Y015
+    _WhichOneofArgType__company: _TypeAlias = _typing.Literal["_company", b"_company"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__company) -> _WhichOneofReturnType__company | None: ...
+
+Global___IllustrateAnnuityRequest: _TypeAlias = IllustrateAnnuityRequest  # noqa: Y015
+
+@_typing.final
+class IllustrateAnnuityResponse(_message.Message):
+    """An account's projection, with an amount for each year."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    RULES_FIELD_NUMBER: _builtins.int
+    ACCOUNT_VALUES_FIELD_NUMBER: _builtins.int
+    GROSS_ACCOUNT_VALUES_FIELD_NUMBER: _builtins.int
+    LAPSES_FIELD_NUMBER: _builtins.int
+    DEATHS_FIELD_NUMBER: _builtins.int
+    ELECTIONS_FIELD_NUMBER: _builtins.int
+    rules: _builtins.str
+    """The rules followed."""
+    @_builtins.property
+    def account_values(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """In force at the year end, after the decrements."""
+
+    @_builtins.property
+    def gross_account_values(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """At the year end, had there been no decrements."""
+
+    @_builtins.property
+    def lapses(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Account value surrendered."""
+
+    @_builtins.property
+    def deaths(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Account value paid on death."""
+
+    @_builtins.property
+    def elections(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Account value applied to a living benefit."""
+
+    def __init__(
+        self,
+        *,
+        rules: _builtins.str = ...,
+        account_values: _abc.Iterable[_builtins.str] | None = ...,
+        gross_account_values: _abc.Iterable[_builtins.str] | None = ...,
+        lapses: _abc.Iterable[_builtins.str] | None = ...,
+        deaths: _abc.Iterable[_builtins.str] | None = ...,
+        elections: _abc.Iterable[_builtins.str] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["account_values", b"account_values", "deaths", b"deaths", "elections", b"elections", "gross_account_values", b"gross_account_values", "lapses", b"lapses", "rules", b"rules"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___IllustrateAnnuityResponse: _TypeAlias = IllustrateAnnuityResponse  # noqa: Y015
+
+@_typing.final
 class ImportRequest(_message.Message):
     """One part of a file. The company and the options are taken from the first part."""
 
@@ -2078,6 +2648,208 @@ class ImportResponse(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___ImportResponse: _TypeAlias = ImportResponse  # noqa: Y015
+
+@_typing.final
+class ListAnnuitiesRequest(_message.Message):
+    """A page of contracts. To page steadily, pass the first page's position as at_position."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    COMPANY_FIELD_NUMBER: _builtins.int
+    AT_POSITION_FIELD_NUMBER: _builtins.int
+    KNOWN_AT_FIELD_NUMBER: _builtins.int
+    AS_OF_FIELD_NUMBER: _builtins.int
+    CONTRACT_FIELD_NUMBER: _builtins.int
+    PAGE_SIZE_FIELD_NUMBER: _builtins.int
+    PAGE_TOKEN_FIELD_NUMBER: _builtins.int
+    company: _builtins.str
+    """Whose ledger. The default is main."""
+    at_position: _builtins.int
+    """Count only the events up to this position."""
+    known_at: _builtins.str
+    """Or those recorded by this RFC 3339 instant or UTC date."""
+    as_of: _builtins.str
+    """Count the events that take effect up to and on this date. Required."""
+    contract: _builtins.str
+    """Only this contract."""
+    page_size: _builtins.int
+    """The most contracts to return; at most 5,000."""
+    page_token: _builtins.str
+    """The previous page's next_page_token."""
+    def __init__(
+        self,
+        *,
+        company: _builtins.str | None = ...,
+        at_position: _builtins.int | None = ...,
+        known_at: _builtins.str | None = ...,
+        as_of: _builtins.str | None = ...,
+        contract: _builtins.str | None = ...,
+        page_size: _builtins.int | None = ...,
+        page_token: _builtins.str | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_as_of", b"_as_of", "_at_position", b"_at_position", "_company", b"_company", "_contract", b"_contract", "_known_at", b"_known_at", "_page_size", b"_page_size", "_page_token", b"_page_token", "as_of", b"as_of", "at_position", b"at_position", "company", b"company", "contract", b"contract", "known_at", b"known_at", "page_size", b"page_size", "page_token", b"page_token"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_as_of", b"_as_of", "_at_position", b"_at_position", "_company", b"_company", "_contract", b"_contract", "_known_at", b"_known_at", "_page_size", b"_page_size", "_page_token", b"_page_token", "as_of", b"as_of", "at_position", b"at_position", "company", b"company", "contract", b"contract", "known_at", b"known_at", "page_size", b"page_size", "page_token", b"page_token"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__as_of: _TypeAlias = _typing.Literal["as_of"]  # noqa: Y015
+    _WhichOneofArgType__as_of: _TypeAlias = _typing.Literal["_as_of", b"_as_of"]  # noqa: Y015
+    _WhichOneofReturnType__at_position: _TypeAlias = _typing.Literal["at_position"]  # noqa: Y015
+    _WhichOneofArgType__at_position: _TypeAlias = _typing.Literal["_at_position", b"_at_position"]  # noqa: Y015
+    _WhichOneofReturnType__company: _TypeAlias = _typing.Literal["company"]  # noqa: Y015
+    _WhichOneofArgType__company: _TypeAlias = _typing.Literal["_company", b"_company"]  # noqa: Y015
+    _WhichOneofReturnType__contract: _TypeAlias = _typing.Literal["contract"]  # noqa: Y015
+    _WhichOneofArgType__contract: _TypeAlias = _typing.Literal["_contract", b"_contract"]  # noqa: Y015
+    _WhichOneofReturnType__known_at: _TypeAlias = _typing.Literal["known_at"]  # noqa: Y015
+    _WhichOneofArgType__known_at: _TypeAlias = _typing.Literal["_known_at", b"_known_at"]  # noqa: Y015
+    _WhichOneofReturnType__page_size: _TypeAlias = _typing.Literal["page_size"]  # noqa: Y015
+    _WhichOneofArgType__page_size: _TypeAlias = _typing.Literal["_page_size", b"_page_size"]  # noqa: Y015
+    _WhichOneofReturnType__page_token: _TypeAlias = _typing.Literal["page_token"]  # noqa: Y015
+    _WhichOneofArgType__page_token: _TypeAlias = _typing.Literal["_page_token", b"_page_token"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__as_of) -> _WhichOneofReturnType__as_of | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__at_position) -> _WhichOneofReturnType__at_position | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__company) -> _WhichOneofReturnType__company | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__contract) -> _WhichOneofReturnType__contract | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__known_at) -> _WhichOneofReturnType__known_at | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__page_size) -> _WhichOneofReturnType__page_size | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__page_token) -> _WhichOneofReturnType__page_token | None: ...
+
+Global___ListAnnuitiesRequest: _TypeAlias = ListAnnuitiesRequest  # noqa: Y015
+
+@_typing.final
+class ListAnnuitiesResponse(_message.Message):
+    """Contracts in order of number."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    COMPANY_FIELD_NUMBER: _builtins.int
+    AS_OF_FIELD_NUMBER: _builtins.int
+    POSITION_FIELD_NUMBER: _builtins.int
+    HEAD_HASH_FIELD_NUMBER: _builtins.int
+    RULES_VERSION_FIELD_NUMBER: _builtins.int
+    WARNINGS_FIELD_NUMBER: _builtins.int
+    CONTRACTS_FIELD_NUMBER: _builtins.int
+    NEXT_PAGE_TOKEN_FIELD_NUMBER: _builtins.int
+    company: _builtins.str
+    """Whose ledger."""
+    as_of: _builtins.str
+    """The date that it describes."""
+    position: _builtins.int
+    """The last event that it counts."""
+    head_hash: _builtins.str
+    """That event's hash, in hexadecimal."""
+    rules_version: _builtins.str
+    """The version of the built-in rules."""
+    next_page_token: _builtins.str
+    """Absent on the last page."""
+    @_builtins.property
+    def warnings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """What a reader should know before relying on it."""
+
+    @_builtins.property
+    def contracts(self) -> _containers.RepeatedCompositeFieldContainer[_reports_pb2.AnnuityInForce]:
+        """A page stops early to stay under 3 MiB."""
+
+    def __init__(
+        self,
+        *,
+        company: _builtins.str = ...,
+        as_of: _builtins.str = ...,
+        position: _builtins.int = ...,
+        head_hash: _builtins.str = ...,
+        rules_version: _builtins.str = ...,
+        warnings: _abc.Iterable[_builtins.str] | None = ...,
+        contracts: _abc.Iterable[_reports_pb2.AnnuityInForce] | None = ...,
+        next_page_token: _builtins.str | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_next_page_token", b"_next_page_token", "next_page_token", b"next_page_token"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_next_page_token", b"_next_page_token", "as_of", b"as_of", "company", b"company", "contracts", b"contracts", "head_hash", b"head_hash", "next_page_token", b"next_page_token", "position", b"position", "rules_version", b"rules_version", "warnings", b"warnings"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__next_page_token: _TypeAlias = _typing.Literal["next_page_token"]  # noqa: Y015
+    _WhichOneofArgType__next_page_token: _TypeAlias = _typing.Literal["_next_page_token", b"_next_page_token"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__next_page_token) -> _WhichOneofReturnType__next_page_token | None: ...
+
+Global___ListAnnuitiesResponse: _TypeAlias = ListAnnuitiesResponse  # noqa: Y015
+
+@_typing.final
+class ListAnnuityValuationsRequest(_message.Message):
+    """A request about the ledger as it was known at some moment; by default, now."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    COMPANY_FIELD_NUMBER: _builtins.int
+    AT_POSITION_FIELD_NUMBER: _builtins.int
+    KNOWN_AT_FIELD_NUMBER: _builtins.int
+    company: _builtins.str
+    """Whose ledger. The default is main."""
+    at_position: _builtins.int
+    """Count only the events up to this position."""
+    known_at: _builtins.str
+    """Or those recorded by this RFC 3339 instant or UTC date."""
+    def __init__(
+        self,
+        *,
+        company: _builtins.str | None = ...,
+        at_position: _builtins.int | None = ...,
+        known_at: _builtins.str | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_at_position", b"_at_position", "_company", b"_company", "_known_at", b"_known_at", "at_position", b"at_position", "company", b"company", "known_at", b"known_at"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_at_position", b"_at_position", "_company", b"_company", "_known_at", b"_known_at", "at_position", b"at_position", "company", b"company", "known_at", b"known_at"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__at_position: _TypeAlias = _typing.Literal["at_position"]  # noqa: Y015
+    _WhichOneofArgType__at_position: _TypeAlias = _typing.Literal["_at_position", b"_at_position"]  # noqa: Y015
+    _WhichOneofReturnType__company: _TypeAlias = _typing.Literal["company"]  # noqa: Y015
+    _WhichOneofArgType__company: _TypeAlias = _typing.Literal["_company", b"_company"]  # noqa: Y015
+    _WhichOneofReturnType__known_at: _TypeAlias = _typing.Literal["known_at"]  # noqa: Y015
+    _WhichOneofArgType__known_at: _TypeAlias = _typing.Literal["_known_at", b"_known_at"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__at_position) -> _WhichOneofReturnType__at_position | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__company) -> _WhichOneofReturnType__company | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__known_at) -> _WhichOneofReturnType__known_at | None: ...
+
+Global___ListAnnuityValuationsRequest: _TypeAlias = ListAnnuityValuationsRequest  # noqa: Y015
+
+@_typing.final
+class ListAnnuityValuationsResponse(_message.Message):
+    """The recorded valuations that are not void."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    POSITION_FIELD_NUMBER: _builtins.int
+    HEAD_HASH_FIELD_NUMBER: _builtins.int
+    VALUATIONS_FIELD_NUMBER: _builtins.int
+    position: _builtins.int
+    """The last event counted."""
+    head_hash: _builtins.str
+    """That event's hash, in hexadecimal."""
+    @_builtins.property
+    def valuations(self) -> _containers.RepeatedCompositeFieldContainer[_reports_pb2.AnnuityRecordLine]:
+        """By date, and then in the order recorded."""
+
+    def __init__(
+        self,
+        *,
+        position: _builtins.int = ...,
+        head_hash: _builtins.str = ...,
+        valuations: _abc.Iterable[_reports_pb2.AnnuityRecordLine] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["head_hash", b"head_hash", "position", b"position", "valuations", b"valuations"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ListAnnuityValuationsResponse: _TypeAlias = ListAnnuityValuationsResponse  # noqa: Y015
 
 @_typing.final
 class ListLotsRequest(_message.Message):
@@ -2442,6 +3214,220 @@ class RebuildResponse(_message.Message):
 Global___RebuildResponse: _TypeAlias = RebuildResponse  # noqa: Y015
 
 @_typing.final
+class RecordAnnuityValuationRequest(_message.Message):
+    """A valuation to record."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    COMPANY_FIELD_NUMBER: _builtins.int
+    AT_POSITION_FIELD_NUMBER: _builtins.int
+    KNOWN_AT_FIELD_NUMBER: _builtins.int
+    AS_OF_FIELD_NUMBER: _builtins.int
+    VALUATION_FIELD_NUMBER: _builtins.int
+    BASIS_FIELD_NUMBER: _builtins.int
+    SCENARIOS_FIELD_NUMBER: _builtins.int
+    SEED_FIELD_NUMBER: _builtins.int
+    SCENARIO_COUNT_FIELD_NUMBER: _builtins.int
+    YEARS_FIELD_NUMBER: _builtins.int
+    ID_FIELD_NUMBER: _builtins.int
+    company: _builtins.str
+    """Whose ledger. The default is main."""
+    at_position: _builtins.int
+    """Count only the events up to this position."""
+    known_at: _builtins.str
+    """Or those recorded by this RFC 3339 instant or UTC date."""
+    as_of: _builtins.str
+    """The valuation date. Required unless `valuation` is given."""
+    valuation: _builtins.str
+    """Take every input from the recorded valuation with this id."""
+    seed: _builtins.int
+    """Replaces the basis's."""
+    scenario_count: _builtins.int
+    """Replaces the basis's."""
+    years: _builtins.int
+    """Replaces the basis's."""
+    id: _builtins.str
+    """The event's id. By default, one made from its date and content."""
+    @_builtins.property
+    def basis(self) -> _events_pb2.AnnuityBasis:
+        """By default, the last annuity_assumptions event's."""
+
+    @_builtins.property
+    def scenarios(self) -> _containers.RepeatedCompositeFieldContainer[_events_pb2.AnnuityScenario]:
+        """The company's own. Else they are generated."""
+
+    def __init__(
+        self,
+        *,
+        company: _builtins.str | None = ...,
+        at_position: _builtins.int | None = ...,
+        known_at: _builtins.str | None = ...,
+        as_of: _builtins.str | None = ...,
+        valuation: _builtins.str | None = ...,
+        basis: _events_pb2.AnnuityBasis | None = ...,
+        scenarios: _abc.Iterable[_events_pb2.AnnuityScenario] | None = ...,
+        seed: _builtins.int | None = ...,
+        scenario_count: _builtins.int | None = ...,
+        years: _builtins.int | None = ...,
+        id: _builtins.str | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_as_of", b"_as_of", "_at_position", b"_at_position", "_company", b"_company", "_id", b"_id", "_known_at", b"_known_at", "_scenario_count", b"_scenario_count", "_seed", b"_seed", "_valuation", b"_valuation", "_years", b"_years", "as_of", b"as_of", "at_position", b"at_position", "basis", b"basis", "company", b"company", "id", b"id", "known_at", b"known_at", "scenario_count", b"scenario_count", "seed", b"seed", "valuation", b"valuation", "years", b"years"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_as_of", b"_as_of", "_at_position", b"_at_position", "_company", b"_company", "_id", b"_id", "_known_at", b"_known_at", "_scenario_count", b"_scenario_count", "_seed", b"_seed", "_valuation", b"_valuation", "_years", b"_years", "as_of", b"as_of", "at_position", b"at_position", "basis", b"basis", "company", b"company", "id", b"id", "known_at", b"known_at", "scenario_count", b"scenario_count", "scenarios", b"scenarios", "seed", b"seed", "valuation", b"valuation", "years", b"years"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__as_of: _TypeAlias = _typing.Literal["as_of"]  # noqa: Y015
+    _WhichOneofArgType__as_of: _TypeAlias = _typing.Literal["_as_of", b"_as_of"]  # noqa: Y015
+    _WhichOneofReturnType__at_position: _TypeAlias = _typing.Literal["at_position"]  # noqa: Y015
+    _WhichOneofArgType__at_position: _TypeAlias = _typing.Literal["_at_position", b"_at_position"]  # noqa: Y015
+    _WhichOneofReturnType__company: _TypeAlias = _typing.Literal["company"]  # noqa: Y015
+    _WhichOneofArgType__company: _TypeAlias = _typing.Literal["_company", b"_company"]  # noqa: Y015
+    _WhichOneofReturnType__id: _TypeAlias = _typing.Literal["id"]  # noqa: Y015
+    _WhichOneofArgType__id: _TypeAlias = _typing.Literal["_id", b"_id"]  # noqa: Y015
+    _WhichOneofReturnType__known_at: _TypeAlias = _typing.Literal["known_at"]  # noqa: Y015
+    _WhichOneofArgType__known_at: _TypeAlias = _typing.Literal["_known_at", b"_known_at"]  # noqa: Y015
+    _WhichOneofReturnType__scenario_count: _TypeAlias = _typing.Literal["scenario_count"]  # noqa: Y015
+    _WhichOneofArgType__scenario_count: _TypeAlias = _typing.Literal["_scenario_count", b"_scenario_count"]  # noqa: Y015
+    _WhichOneofReturnType__seed: _TypeAlias = _typing.Literal["seed"]  # noqa: Y015
+    _WhichOneofArgType__seed: _TypeAlias = _typing.Literal["_seed", b"_seed"]  # noqa: Y015
+    _WhichOneofReturnType__valuation: _TypeAlias = _typing.Literal["valuation"]  # noqa: Y015
+    _WhichOneofArgType__valuation: _TypeAlias = _typing.Literal["_valuation", b"_valuation"]  # noqa: Y015
+    _WhichOneofReturnType__years: _TypeAlias = _typing.Literal["years"]  # noqa: Y015
+    _WhichOneofArgType__years: _TypeAlias = _typing.Literal["_years", b"_years"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__as_of) -> _WhichOneofReturnType__as_of | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__at_position) -> _WhichOneofReturnType__at_position | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__company) -> _WhichOneofReturnType__company | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__id) -> _WhichOneofReturnType__id | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__known_at) -> _WhichOneofReturnType__known_at | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__scenario_count) -> _WhichOneofReturnType__scenario_count | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__seed) -> _WhichOneofReturnType__seed | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__valuation) -> _WhichOneofReturnType__valuation | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__years) -> _WhichOneofReturnType__years | None: ...
+
+Global___RecordAnnuityValuationRequest: _TypeAlias = RecordAnnuityValuationRequest  # noqa: Y015
+
+@_typing.final
+class RecordAnnuityValuationResponse(_message.Message):
+    """Progress so far or, in the last message, the result."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    DONE_FIELD_NUMBER: _builtins.int
+    TOTAL_FIELD_NUMBER: _builtins.int
+    RESULT_FIELD_NUMBER: _builtins.int
+    done: _builtins.int
+    """How much of the work is done."""
+    total: _builtins.int
+    """How much there is."""
+    @_builtins.property
+    def result(self) -> _reports_pb2.AnnuityRecord:
+        """Set in the last message only."""
+
+    def __init__(
+        self,
+        *,
+        done: _builtins.int = ...,
+        total: _builtins.int = ...,
+        result: _reports_pb2.AnnuityRecord | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["result", b"result"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["done", b"done", "result", b"result", "total", b"total"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___RecordAnnuityValuationResponse: _TypeAlias = RecordAnnuityValuationResponse  # noqa: Y015
+
+@_typing.final
+class ReproduceAnnuityValuationRequest(_message.Message):
+    """A question about a recorded valuation."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    COMPANY_FIELD_NUMBER: _builtins.int
+    AT_POSITION_FIELD_NUMBER: _builtins.int
+    KNOWN_AT_FIELD_NUMBER: _builtins.int
+    VALUATION_FIELD_NUMBER: _builtins.int
+    company: _builtins.str
+    """Whose ledger. The default is main."""
+    at_position: _builtins.int
+    """Count only the events up to this position."""
+    known_at: _builtins.str
+    """Or those recorded by this RFC 3339 instant or UTC date."""
+    valuation: _builtins.str
+    """Its event's id. Required."""
+    def __init__(
+        self,
+        *,
+        company: _builtins.str | None = ...,
+        at_position: _builtins.int | None = ...,
+        known_at: _builtins.str | None = ...,
+        valuation: _builtins.str | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_at_position", b"_at_position", "_company", b"_company", "_known_at", b"_known_at", "_valuation", b"_valuation", "at_position", b"at_position", "company", b"company", "known_at", b"known_at", "valuation", b"valuation"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_at_position", b"_at_position", "_company", b"_company", "_known_at", b"_known_at", "_valuation", b"_valuation", "at_position", b"at_position", "company", b"company", "known_at", b"known_at", "valuation", b"valuation"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__at_position: _TypeAlias = _typing.Literal["at_position"]  # noqa: Y015
+    _WhichOneofArgType__at_position: _TypeAlias = _typing.Literal["_at_position", b"_at_position"]  # noqa: Y015
+    _WhichOneofReturnType__company: _TypeAlias = _typing.Literal["company"]  # noqa: Y015
+    _WhichOneofArgType__company: _TypeAlias = _typing.Literal["_company", b"_company"]  # noqa: Y015
+    _WhichOneofReturnType__known_at: _TypeAlias = _typing.Literal["known_at"]  # noqa: Y015
+    _WhichOneofArgType__known_at: _TypeAlias = _typing.Literal["_known_at", b"_known_at"]  # noqa: Y015
+    _WhichOneofReturnType__valuation: _TypeAlias = _typing.Literal["valuation"]  # noqa: Y015
+    _WhichOneofArgType__valuation: _TypeAlias = _typing.Literal["_valuation", b"_valuation"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__at_position) -> _WhichOneofReturnType__at_position | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__company) -> _WhichOneofReturnType__company | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__known_at) -> _WhichOneofReturnType__known_at | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__valuation) -> _WhichOneofReturnType__valuation | None: ...
+
+Global___ReproduceAnnuityValuationRequest: _TypeAlias = ReproduceAnnuityValuationRequest  # noqa: Y015
+
+@_typing.final
+class ReproduceAnnuityValuationResponse(_message.Message):
+    """Progress so far or, in the last message, the result."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    DONE_FIELD_NUMBER: _builtins.int
+    TOTAL_FIELD_NUMBER: _builtins.int
+    RESULT_FIELD_NUMBER: _builtins.int
+    done: _builtins.int
+    """How much of the work is done."""
+    total: _builtins.int
+    """How much there is."""
+    @_builtins.property
+    def result(self) -> _reports_pb2.AnnuityReproduction:
+        """Set in the last message only."""
+
+    def __init__(
+        self,
+        *,
+        done: _builtins.int = ...,
+        total: _builtins.int = ...,
+        result: _reports_pb2.AnnuityReproduction | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["result", b"result"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["done", b"done", "result", b"result", "total", b"total"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ReproduceAnnuityValuationResponse: _TypeAlias = ReproduceAnnuityValuationResponse  # noqa: Y015
+
+@_typing.final
 class SubscribeRequest(_message.Message):
     """Where to start following a log."""
 
@@ -2507,6 +3493,155 @@ class SubscribeResponse(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__next_position) -> _WhichOneofReturnType__next_position | None: ...
 
 Global___SubscribeResponse: _TypeAlias = SubscribeResponse  # noqa: Y015
+
+@_typing.final
+class ValueAnnuitiesRequest(_message.Message):
+    """A valuation that is not recorded. To page, pass the first page's position as at_position."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    COMPANY_FIELD_NUMBER: _builtins.int
+    AT_POSITION_FIELD_NUMBER: _builtins.int
+    KNOWN_AT_FIELD_NUMBER: _builtins.int
+    AS_OF_FIELD_NUMBER: _builtins.int
+    VALUATION_FIELD_NUMBER: _builtins.int
+    BASIS_FIELD_NUMBER: _builtins.int
+    SCENARIOS_FIELD_NUMBER: _builtins.int
+    SEED_FIELD_NUMBER: _builtins.int
+    SCENARIO_COUNT_FIELD_NUMBER: _builtins.int
+    YEARS_FIELD_NUMBER: _builtins.int
+    STANDARD_ONLY_FIELD_NUMBER: _builtins.int
+    PAGE_SIZE_FIELD_NUMBER: _builtins.int
+    PAGE_TOKEN_FIELD_NUMBER: _builtins.int
+    company: _builtins.str
+    """Whose ledger. The default is main."""
+    at_position: _builtins.int
+    """Count only the events up to this position."""
+    known_at: _builtins.str
+    """Or those recorded by this RFC 3339 instant or UTC date."""
+    as_of: _builtins.str
+    """The valuation date. Required unless `valuation` is given."""
+    valuation: _builtins.str
+    """Take every input from the recorded valuation with this id."""
+    seed: _builtins.int
+    """Replaces the basis's."""
+    scenario_count: _builtins.int
+    """Replaces the basis's."""
+    years: _builtins.int
+    """Replaces the basis's."""
+    standard_only: _builtins.bool
+    """Leave out the CTE amount, and so the aggregate reserve."""
+    page_size: _builtins.int
+    """The most contracts to list; at most 5,000. By default none."""
+    page_token: _builtins.str
+    """The previous page's next_page_token."""
+    @_builtins.property
+    def basis(self) -> _events_pb2.AnnuityBasis:
+        """By default, the last annuity_assumptions event's."""
+
+    @_builtins.property
+    def scenarios(self) -> _containers.RepeatedCompositeFieldContainer[_events_pb2.AnnuityScenario]:
+        """The company's own. Else they are generated."""
+
+    def __init__(
+        self,
+        *,
+        company: _builtins.str | None = ...,
+        at_position: _builtins.int | None = ...,
+        known_at: _builtins.str | None = ...,
+        as_of: _builtins.str | None = ...,
+        valuation: _builtins.str | None = ...,
+        basis: _events_pb2.AnnuityBasis | None = ...,
+        scenarios: _abc.Iterable[_events_pb2.AnnuityScenario] | None = ...,
+        seed: _builtins.int | None = ...,
+        scenario_count: _builtins.int | None = ...,
+        years: _builtins.int | None = ...,
+        standard_only: _builtins.bool | None = ...,
+        page_size: _builtins.int | None = ...,
+        page_token: _builtins.str | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_as_of", b"_as_of", "_at_position", b"_at_position", "_company", b"_company", "_known_at", b"_known_at", "_page_size", b"_page_size", "_page_token", b"_page_token", "_scenario_count", b"_scenario_count", "_seed", b"_seed", "_standard_only", b"_standard_only", "_valuation", b"_valuation", "_years", b"_years", "as_of", b"as_of", "at_position", b"at_position", "basis", b"basis", "company", b"company", "known_at", b"known_at", "page_size", b"page_size", "page_token", b"page_token", "scenario_count", b"scenario_count", "seed", b"seed", "standard_only", b"standard_only", "valuation", b"valuation", "years", b"years"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_as_of", b"_as_of", "_at_position", b"_at_position", "_company", b"_company", "_known_at", b"_known_at", "_page_size", b"_page_size", "_page_token", b"_page_token", "_scenario_count", b"_scenario_count", "_seed", b"_seed", "_standard_only", b"_standard_only", "_valuation", b"_valuation", "_years", b"_years", "as_of", b"as_of", "at_position", b"at_position", "basis", b"basis", "company", b"company", "known_at", b"known_at", "page_size", b"page_size", "page_token", b"page_token", "scenario_count", b"scenario_count", "scenarios", b"scenarios", "seed", b"seed", "standard_only", b"standard_only", "valuation", b"valuation", "years", b"years"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__as_of: _TypeAlias = _typing.Literal["as_of"]  # noqa: Y015
+    _WhichOneofArgType__as_of: _TypeAlias = _typing.Literal["_as_of", b"_as_of"]  # noqa: Y015
+    _WhichOneofReturnType__at_position: _TypeAlias = _typing.Literal["at_position"]  # noqa: Y015
+    _WhichOneofArgType__at_position: _TypeAlias = _typing.Literal["_at_position", b"_at_position"]  # noqa: Y015
+    _WhichOneofReturnType__company: _TypeAlias = _typing.Literal["company"]  # noqa: Y015
+    _WhichOneofArgType__company: _TypeAlias = _typing.Literal["_company", b"_company"]  # noqa: Y015
+    _WhichOneofReturnType__known_at: _TypeAlias = _typing.Literal["known_at"]  # noqa: Y015
+    _WhichOneofArgType__known_at: _TypeAlias = _typing.Literal["_known_at", b"_known_at"]  # noqa: Y015
+    _WhichOneofReturnType__page_size: _TypeAlias = _typing.Literal["page_size"]  # noqa: Y015
+    _WhichOneofArgType__page_size: _TypeAlias = _typing.Literal["_page_size", b"_page_size"]  # noqa: Y015
+    _WhichOneofReturnType__page_token: _TypeAlias = _typing.Literal["page_token"]  # noqa: Y015
+    _WhichOneofArgType__page_token: _TypeAlias = _typing.Literal["_page_token", b"_page_token"]  # noqa: Y015
+    _WhichOneofReturnType__scenario_count: _TypeAlias = _typing.Literal["scenario_count"]  # noqa: Y015
+    _WhichOneofArgType__scenario_count: _TypeAlias = _typing.Literal["_scenario_count", b"_scenario_count"]  # noqa: Y015
+    _WhichOneofReturnType__seed: _TypeAlias = _typing.Literal["seed"]  # noqa: Y015
+    _WhichOneofArgType__seed: _TypeAlias = _typing.Literal["_seed", b"_seed"]  # noqa: Y015
+    _WhichOneofReturnType__standard_only: _TypeAlias = _typing.Literal["standard_only"]  # noqa: Y015
+    _WhichOneofArgType__standard_only: _TypeAlias = _typing.Literal["_standard_only", b"_standard_only"]  # noqa: Y015
+    _WhichOneofReturnType__valuation: _TypeAlias = _typing.Literal["valuation"]  # noqa: Y015
+    _WhichOneofArgType__valuation: _TypeAlias = _typing.Literal["_valuation", b"_valuation"]  # noqa: Y015
+    _WhichOneofReturnType__years: _TypeAlias = _typing.Literal["years"]  # noqa: Y015
+    _WhichOneofArgType__years: _TypeAlias = _typing.Literal["_years", b"_years"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__as_of) -> _WhichOneofReturnType__as_of | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__at_position) -> _WhichOneofReturnType__at_position | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__company) -> _WhichOneofReturnType__company | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__known_at) -> _WhichOneofReturnType__known_at | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__page_size) -> _WhichOneofReturnType__page_size | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__page_token) -> _WhichOneofReturnType__page_token | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__scenario_count) -> _WhichOneofReturnType__scenario_count | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__seed) -> _WhichOneofReturnType__seed | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__standard_only) -> _WhichOneofReturnType__standard_only | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__valuation) -> _WhichOneofReturnType__valuation | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__years) -> _WhichOneofReturnType__years | None: ...
+
+Global___ValueAnnuitiesRequest: _TypeAlias = ValueAnnuitiesRequest  # noqa: Y015
+
+@_typing.final
+class ValueAnnuitiesResponse(_message.Message):
+    """Progress so far or, in the last message, the result."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    DONE_FIELD_NUMBER: _builtins.int
+    TOTAL_FIELD_NUMBER: _builtins.int
+    RESULT_FIELD_NUMBER: _builtins.int
+    done: _builtins.int
+    """How much of the work is done."""
+    total: _builtins.int
+    """How much there is."""
+    @_builtins.property
+    def result(self) -> _reports_pb2.AnnuityReport:
+        """Set in the last message only."""
+
+    def __init__(
+        self,
+        *,
+        done: _builtins.int = ...,
+        total: _builtins.int = ...,
+        result: _reports_pb2.AnnuityReport | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["result", b"result"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["done", b"done", "result", b"result", "total", b"total"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ValueAnnuitiesResponse: _TypeAlias = ValueAnnuitiesResponse  # noqa: Y015
 
 @_typing.final
 class VerifyRequest(_message.Message):

@@ -45,6 +45,21 @@ class LedgerServiceStub:
                 request_serializer=statledger_dot_v1_dot_service__pb2.AppendStreamRequest.SerializeToString,
                 response_deserializer=statledger_dot_v1_dot_service__pb2.AppendStreamResponse.FromString,
                 _registered_method=True)
+        self.ExplainAnnuity = channel.unary_unary(
+                '/statledger.v1.LedgerService/ExplainAnnuity',
+                request_serializer=statledger_dot_v1_dot_service__pb2.ExplainAnnuityRequest.SerializeToString,
+                response_deserializer=statledger_dot_v1_dot_service__pb2.ExplainAnnuityResponse.FromString,
+                _registered_method=True)
+        self.GetAnnuityBlock = channel.unary_unary(
+                '/statledger.v1.LedgerService/GetAnnuityBlock',
+                request_serializer=statledger_dot_v1_dot_service__pb2.GetAnnuityBlockRequest.SerializeToString,
+                response_deserializer=statledger_dot_v1_dot_service__pb2.GetAnnuityBlockResponse.FromString,
+                _registered_method=True)
+        self.GetAnnuityValuation = channel.unary_unary(
+                '/statledger.v1.LedgerService/GetAnnuityValuation',
+                request_serializer=statledger_dot_v1_dot_service__pb2.GetAnnuityValuationRequest.SerializeToString,
+                response_deserializer=statledger_dot_v1_dot_service__pb2.GetAnnuityValuationResponse.FromString,
+                _registered_method=True)
         self.GetAvr = channel.unary_unary(
                 '/statledger.v1.LedgerService/GetAvr',
                 request_serializer=statledger_dot_v1_dot_service__pb2.GetAvrRequest.SerializeToString,
@@ -110,10 +125,25 @@ class LedgerServiceStub:
                 request_serializer=statledger_dot_v1_dot_service__pb2.GetWithdrawalsRequest.SerializeToString,
                 response_deserializer=statledger_dot_v1_dot_service__pb2.GetWithdrawalsResponse.FromString,
                 _registered_method=True)
+        self.IllustrateAnnuity = channel.unary_unary(
+                '/statledger.v1.LedgerService/IllustrateAnnuity',
+                request_serializer=statledger_dot_v1_dot_service__pb2.IllustrateAnnuityRequest.SerializeToString,
+                response_deserializer=statledger_dot_v1_dot_service__pb2.IllustrateAnnuityResponse.FromString,
+                _registered_method=True)
         self.Import = channel.stream_unary(
                 '/statledger.v1.LedgerService/Import',
                 request_serializer=statledger_dot_v1_dot_service__pb2.ImportRequest.SerializeToString,
                 response_deserializer=statledger_dot_v1_dot_service__pb2.ImportResponse.FromString,
+                _registered_method=True)
+        self.ListAnnuities = channel.unary_unary(
+                '/statledger.v1.LedgerService/ListAnnuities',
+                request_serializer=statledger_dot_v1_dot_service__pb2.ListAnnuitiesRequest.SerializeToString,
+                response_deserializer=statledger_dot_v1_dot_service__pb2.ListAnnuitiesResponse.FromString,
+                _registered_method=True)
+        self.ListAnnuityValuations = channel.unary_unary(
+                '/statledger.v1.LedgerService/ListAnnuityValuations',
+                request_serializer=statledger_dot_v1_dot_service__pb2.ListAnnuityValuationsRequest.SerializeToString,
+                response_deserializer=statledger_dot_v1_dot_service__pb2.ListAnnuityValuationsResponse.FromString,
                 _registered_method=True)
         self.ListLots = channel.unary_unary(
                 '/statledger.v1.LedgerService/ListLots',
@@ -130,10 +160,25 @@ class LedgerServiceStub:
                 request_serializer=statledger_dot_v1_dot_service__pb2.RebuildRequest.SerializeToString,
                 response_deserializer=statledger_dot_v1_dot_service__pb2.RebuildResponse.FromString,
                 _registered_method=True)
+        self.RecordAnnuityValuation = channel.unary_stream(
+                '/statledger.v1.LedgerService/RecordAnnuityValuation',
+                request_serializer=statledger_dot_v1_dot_service__pb2.RecordAnnuityValuationRequest.SerializeToString,
+                response_deserializer=statledger_dot_v1_dot_service__pb2.RecordAnnuityValuationResponse.FromString,
+                _registered_method=True)
+        self.ReproduceAnnuityValuation = channel.unary_stream(
+                '/statledger.v1.LedgerService/ReproduceAnnuityValuation',
+                request_serializer=statledger_dot_v1_dot_service__pb2.ReproduceAnnuityValuationRequest.SerializeToString,
+                response_deserializer=statledger_dot_v1_dot_service__pb2.ReproduceAnnuityValuationResponse.FromString,
+                _registered_method=True)
         self.Subscribe = channel.unary_stream(
                 '/statledger.v1.LedgerService/Subscribe',
                 request_serializer=statledger_dot_v1_dot_service__pb2.SubscribeRequest.SerializeToString,
                 response_deserializer=statledger_dot_v1_dot_service__pb2.SubscribeResponse.FromString,
+                _registered_method=True)
+        self.ValueAnnuities = channel.unary_stream(
+                '/statledger.v1.LedgerService/ValueAnnuities',
+                request_serializer=statledger_dot_v1_dot_service__pb2.ValueAnnuitiesRequest.SerializeToString,
+                response_deserializer=statledger_dot_v1_dot_service__pb2.ValueAnnuitiesResponse.FromString,
                 _registered_method=True)
         self.Verify = channel.unary_stream(
                 '/statledger.v1.LedgerService/Verify',
@@ -162,6 +207,33 @@ class LedgerServiceServicer:
         that is refused ends the stream, and those after it are not stored.
 
         Role: writer.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def ExplainAnnuity(self, request, context):
+        """One contract's benefit streams and its projection year by year.
+
+        Role: reader.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def GetAnnuityBlock(self, request, context):
+        """The variable annuities in force on any date, totalled by subgroup and guarantee.
+
+        Role: reader.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def GetAnnuityValuation(self, request, context):
+        """A recorded annuity valuation, as it was stored.
+
+        Role: reader.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -284,10 +356,37 @@ class LedgerServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def IllustrateAnnuity(self, request, context):
+        """An account under the standard scenario's returns with given decrements, as in Table V.
+
+        Role: reader.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
     def Import(self, request_iterator, context):
         """Stores all the parts as one atomic unit, of any size, once the last has arrived.
 
         Role: writer.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def ListAnnuities(self, request, context):
+        """The variable annuities in force on any date, a page at a time.
+
+        Role: reader.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def ListAnnuityValuations(self, request, context):
+        """The recorded annuity valuations.
+
+        Role: reader.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -320,8 +419,37 @@ class LedgerServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def RecordAnnuityValuation(self, request, context):
+        """Values the variable annuity block, and stores the assumptions and results as an event.
+
+        A request that gives both id and at_position can safely be repeated.
+
+        Role: writer.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def ReproduceAnnuityValuation(self, request, context):
+        """Runs a recorded valuation again from its position, assumptions and seed, and compares.
+
+        Role: reader.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
     def Subscribe(self, request, context):
         """Sends every event after a position, once and in order, and then follows the log.
+
+        Role: reader.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def ValueAnnuities(self, request, context):
+        """The AG 43 reserve for the variable annuities in force on any date. Nothing is stored.
 
         Role: reader.
         """
@@ -350,6 +478,21 @@ def add_LedgerServiceServicer_to_server(servicer, server):
                     servicer.AppendStream,
                     request_deserializer=statledger_dot_v1_dot_service__pb2.AppendStreamRequest.FromString,
                     response_serializer=statledger_dot_v1_dot_service__pb2.AppendStreamResponse.SerializeToString,
+            ),
+            'ExplainAnnuity': grpc.unary_unary_rpc_method_handler(
+                    servicer.ExplainAnnuity,
+                    request_deserializer=statledger_dot_v1_dot_service__pb2.ExplainAnnuityRequest.FromString,
+                    response_serializer=statledger_dot_v1_dot_service__pb2.ExplainAnnuityResponse.SerializeToString,
+            ),
+            'GetAnnuityBlock': grpc.unary_unary_rpc_method_handler(
+                    servicer.GetAnnuityBlock,
+                    request_deserializer=statledger_dot_v1_dot_service__pb2.GetAnnuityBlockRequest.FromString,
+                    response_serializer=statledger_dot_v1_dot_service__pb2.GetAnnuityBlockResponse.SerializeToString,
+            ),
+            'GetAnnuityValuation': grpc.unary_unary_rpc_method_handler(
+                    servicer.GetAnnuityValuation,
+                    request_deserializer=statledger_dot_v1_dot_service__pb2.GetAnnuityValuationRequest.FromString,
+                    response_serializer=statledger_dot_v1_dot_service__pb2.GetAnnuityValuationResponse.SerializeToString,
             ),
             'GetAvr': grpc.unary_unary_rpc_method_handler(
                     servicer.GetAvr,
@@ -416,10 +559,25 @@ def add_LedgerServiceServicer_to_server(servicer, server):
                     request_deserializer=statledger_dot_v1_dot_service__pb2.GetWithdrawalsRequest.FromString,
                     response_serializer=statledger_dot_v1_dot_service__pb2.GetWithdrawalsResponse.SerializeToString,
             ),
+            'IllustrateAnnuity': grpc.unary_unary_rpc_method_handler(
+                    servicer.IllustrateAnnuity,
+                    request_deserializer=statledger_dot_v1_dot_service__pb2.IllustrateAnnuityRequest.FromString,
+                    response_serializer=statledger_dot_v1_dot_service__pb2.IllustrateAnnuityResponse.SerializeToString,
+            ),
             'Import': grpc.stream_unary_rpc_method_handler(
                     servicer.Import,
                     request_deserializer=statledger_dot_v1_dot_service__pb2.ImportRequest.FromString,
                     response_serializer=statledger_dot_v1_dot_service__pb2.ImportResponse.SerializeToString,
+            ),
+            'ListAnnuities': grpc.unary_unary_rpc_method_handler(
+                    servicer.ListAnnuities,
+                    request_deserializer=statledger_dot_v1_dot_service__pb2.ListAnnuitiesRequest.FromString,
+                    response_serializer=statledger_dot_v1_dot_service__pb2.ListAnnuitiesResponse.SerializeToString,
+            ),
+            'ListAnnuityValuations': grpc.unary_unary_rpc_method_handler(
+                    servicer.ListAnnuityValuations,
+                    request_deserializer=statledger_dot_v1_dot_service__pb2.ListAnnuityValuationsRequest.FromString,
+                    response_serializer=statledger_dot_v1_dot_service__pb2.ListAnnuityValuationsResponse.SerializeToString,
             ),
             'ListLots': grpc.unary_unary_rpc_method_handler(
                     servicer.ListLots,
@@ -436,10 +594,25 @@ def add_LedgerServiceServicer_to_server(servicer, server):
                     request_deserializer=statledger_dot_v1_dot_service__pb2.RebuildRequest.FromString,
                     response_serializer=statledger_dot_v1_dot_service__pb2.RebuildResponse.SerializeToString,
             ),
+            'RecordAnnuityValuation': grpc.unary_stream_rpc_method_handler(
+                    servicer.RecordAnnuityValuation,
+                    request_deserializer=statledger_dot_v1_dot_service__pb2.RecordAnnuityValuationRequest.FromString,
+                    response_serializer=statledger_dot_v1_dot_service__pb2.RecordAnnuityValuationResponse.SerializeToString,
+            ),
+            'ReproduceAnnuityValuation': grpc.unary_stream_rpc_method_handler(
+                    servicer.ReproduceAnnuityValuation,
+                    request_deserializer=statledger_dot_v1_dot_service__pb2.ReproduceAnnuityValuationRequest.FromString,
+                    response_serializer=statledger_dot_v1_dot_service__pb2.ReproduceAnnuityValuationResponse.SerializeToString,
+            ),
             'Subscribe': grpc.unary_stream_rpc_method_handler(
                     servicer.Subscribe,
                     request_deserializer=statledger_dot_v1_dot_service__pb2.SubscribeRequest.FromString,
                     response_serializer=statledger_dot_v1_dot_service__pb2.SubscribeResponse.SerializeToString,
+            ),
+            'ValueAnnuities': grpc.unary_stream_rpc_method_handler(
+                    servicer.ValueAnnuities,
+                    request_deserializer=statledger_dot_v1_dot_service__pb2.ValueAnnuitiesRequest.FromString,
+                    response_serializer=statledger_dot_v1_dot_service__pb2.ValueAnnuitiesResponse.SerializeToString,
             ),
             'Verify': grpc.unary_stream_rpc_method_handler(
                     servicer.Verify,
@@ -502,6 +675,87 @@ class LedgerService:
             '/statledger.v1.LedgerService/AppendStream',
             statledger_dot_v1_dot_service__pb2.AppendStreamRequest.SerializeToString,
             statledger_dot_v1_dot_service__pb2.AppendStreamResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ExplainAnnuity(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/statledger.v1.LedgerService/ExplainAnnuity',
+            statledger_dot_v1_dot_service__pb2.ExplainAnnuityRequest.SerializeToString,
+            statledger_dot_v1_dot_service__pb2.ExplainAnnuityResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def GetAnnuityBlock(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/statledger.v1.LedgerService/GetAnnuityBlock',
+            statledger_dot_v1_dot_service__pb2.GetAnnuityBlockRequest.SerializeToString,
+            statledger_dot_v1_dot_service__pb2.GetAnnuityBlockResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def GetAnnuityValuation(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/statledger.v1.LedgerService/GetAnnuityValuation',
+            statledger_dot_v1_dot_service__pb2.GetAnnuityValuationRequest.SerializeToString,
+            statledger_dot_v1_dot_service__pb2.GetAnnuityValuationResponse.FromString,
             options,
             channel_credentials,
             insecure,
@@ -864,6 +1118,33 @@ class LedgerService:
             _registered_method=True)
 
     @staticmethod
+    def IllustrateAnnuity(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/statledger.v1.LedgerService/IllustrateAnnuity',
+            statledger_dot_v1_dot_service__pb2.IllustrateAnnuityRequest.SerializeToString,
+            statledger_dot_v1_dot_service__pb2.IllustrateAnnuityResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
     def Import(request_iterator,
             target,
             options=(),
@@ -880,6 +1161,60 @@ class LedgerService:
             '/statledger.v1.LedgerService/Import',
             statledger_dot_v1_dot_service__pb2.ImportRequest.SerializeToString,
             statledger_dot_v1_dot_service__pb2.ImportResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ListAnnuities(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/statledger.v1.LedgerService/ListAnnuities',
+            statledger_dot_v1_dot_service__pb2.ListAnnuitiesRequest.SerializeToString,
+            statledger_dot_v1_dot_service__pb2.ListAnnuitiesResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ListAnnuityValuations(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/statledger.v1.LedgerService/ListAnnuityValuations',
+            statledger_dot_v1_dot_service__pb2.ListAnnuityValuationsRequest.SerializeToString,
+            statledger_dot_v1_dot_service__pb2.ListAnnuityValuationsResponse.FromString,
             options,
             channel_credentials,
             insecure,
@@ -972,6 +1307,60 @@ class LedgerService:
             _registered_method=True)
 
     @staticmethod
+    def RecordAnnuityValuation(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_stream(
+            request,
+            target,
+            '/statledger.v1.LedgerService/RecordAnnuityValuation',
+            statledger_dot_v1_dot_service__pb2.RecordAnnuityValuationRequest.SerializeToString,
+            statledger_dot_v1_dot_service__pb2.RecordAnnuityValuationResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ReproduceAnnuityValuation(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_stream(
+            request,
+            target,
+            '/statledger.v1.LedgerService/ReproduceAnnuityValuation',
+            statledger_dot_v1_dot_service__pb2.ReproduceAnnuityValuationRequest.SerializeToString,
+            statledger_dot_v1_dot_service__pb2.ReproduceAnnuityValuationResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
     def Subscribe(request,
             target,
             options=(),
@@ -988,6 +1377,33 @@ class LedgerService:
             '/statledger.v1.LedgerService/Subscribe',
             statledger_dot_v1_dot_service__pb2.SubscribeRequest.SerializeToString,
             statledger_dot_v1_dot_service__pb2.SubscribeResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ValueAnnuities(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_stream(
+            request,
+            target,
+            '/statledger.v1.LedgerService/ValueAnnuities',
+            statledger_dot_v1_dot_service__pb2.ValueAnnuitiesRequest.SerializeToString,
+            statledger_dot_v1_dot_service__pb2.ValueAnnuitiesResponse.FromString,
             options,
             channel_credentials,
             insecure,

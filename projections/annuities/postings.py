@@ -1,0 +1,24 @@
+"""Checks contract events as they are stored, and counts their withdrawals in the IMR's test."""
+
+from ledger.events.annuities import (
+    AnnuityIssue,
+    AnnuityPremium,
+    AnnuityTermination,
+    AnnuityValues,
+    AnnuityWithdrawal,
+    ContractEvent,
+)
+from ledger.events.fields import GENERAL
+from projections.annuities.history import begin
+from projections.fold import Fold, folds
+from projections.holdings.lot import Book
+from projections.totals import post_withdrawal
+
+
+@folds(AnnuityIssue, AnnuityPremium, AnnuityWithdrawal, AnnuityValues, AnnuityTermination)
+def contract_event(fold: Fold, book: Book, event: ContractEvent) -> None:
+    """Variable funds are paid at market, so only the fixed account counts (Blue Book §XXXI)."""
+    if book.state is None:
+        book.state = begin(event)
+    elif at_book_value := book.state.apply(event):
+        post_withdrawal(fold, GENERAL, "", "surrender", at_book_value)
