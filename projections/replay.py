@@ -12,6 +12,7 @@ from projections.holdings.cession import value_ceded_lots
 # Importing a module registers its handlers.
 for _module in (
     "annuities.postings",
+    "adequacy.contracts",
     "company",
     "totals",
     "holdings.changes",

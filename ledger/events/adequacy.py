@@ -22,8 +22,10 @@ WithdrawalScale = Literal["none", "pro_rata", "lifo"]
 PlanType = Literal["A", "B", "C"]
 AvrUse = Literal["none", "cover_defaults", "add_assets", "model"]
 
-GUARANTEES = "adequacy/guarantees"
-RUNS = "adequacy/runs"
+# Streams, whose names are stored. Each guarantee and each run has its own.
+NEW_MONEY_RATES = "new_money_rates"
+GUARANTEE = "guarantee/"
+ADEQUACY_RUN = "adequacy_run/"
 LONGEST_GUARANTEE = 100
 
 
@@ -33,7 +35,7 @@ class NewMoneyRate(Event, frozen=True, kw_only=True, tag="new_money_rate"):
     rate: Rate  # Annual effective.
 
     def place(self) -> tuple[str, str]:
-        return GUARANTEES, ""
+        return NEW_MONEY_RATES, ""
 
     def flaws(self) -> Flaws:
         if self.rate >= 1:
@@ -55,7 +57,7 @@ class GuaranteeContract(Event, frozen=True, kw_only=True, tag="guarantee_contrac
     account: Name = GENERAL  # The account that holds the segment.
 
     def place(self) -> tuple[str, str]:
-        return GUARANTEES, self.contract
+        return GUARANTEE + self.contract, ""
 
     def flaws(self) -> Flaws:
         if not 1 <= self.x + self.y + self.z <= LONGEST_GUARANTEE:
@@ -75,7 +77,7 @@ class GuaranteeBalance(Event, frozen=True, kw_only=True, tag="guarantee_balance"
     fund: Amount  # At the close of the date.
 
     def place(self) -> tuple[str, str]:
-        return GUARANTEES, self.contract
+        return GUARANTEE + self.contract, ""
 
 
 class RateScenario(Struct, kw_only=True, frozen=True):
@@ -210,4 +212,4 @@ class AdequacyRun(Event, frozen=True, kw_only=True, tag="adequacy_run"):
     service_only: ClassVar[bool] = True
 
     def place(self) -> tuple[str, str]:
-        return RUNS, self.id
+        return ADEQUACY_RUN + self.id, ""

@@ -1,4 +1,7 @@
 """Asset adequacy: Tilley's C-3 factors, Cody's formulas, and cash flow testing of real lots.
 
-Only `lots`, `reinvestment`, `fund`, `reserves` and `cash_flow_test` need NumPy.
+Cash flow testing, which starts from `segment` and `cash_flow_test`, needs NumPy. The rest does not.
 """
+
+# Raised by any change that alters a cash flow test's result. A recorded run names its version.
+METHOD_VERSION = 1

@@ -4,7 +4,10 @@ Source: American Academy of Actuaries, Life Practice Note 1995-5.
 """
 
 from collections.abc import Mapping, Sequence
+from fractions import Fraction
 from typing import NamedTuple
+
+from projections.money import scale_schedule
 
 
 class AvrHeld(NamedTuple):
@@ -35,8 +38,7 @@ def avr_share(
 
 
 def imr_pro_rata(
-    schedule: Mapping[int, float], segment_book_value: float, account_book_value: float
-) -> dict[int, float]:
-    """The account's releases by year, in proportion to the segment's part of its assets."""
-    share = segment_book_value / account_book_value
-    return {year: amount * share for year, amount in schedule.items()}
+    schedule: Mapping[int, int], segment_cents: int, account_cents: int
+) -> dict[int, int]:
+    """The account's releases by year, in proportion to the segment's part of its book value."""
+    return scale_schedule(schedule, Fraction(segment_cents, account_cents or 1))

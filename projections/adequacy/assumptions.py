@@ -72,9 +72,9 @@ def check_assumptions(given: AdequacyAssumptions) -> None:
         checks.between(rate, 0, _HIGHEST_DEFAULT_RATE, f"default_rates.{key}")
     designation = given.reinvestment_designation
     checks.require(
-        designation is None or designation[0] in _CLASSES,
+        designation is None or "." in designation,
         "reinvestment_designation",
-        "must be a bond's designation from 1.A to 5.C",
+        "must be a bond's designation category, from 1.A to 5.C",
     )
     checks.between(given.call_threshold, 0, 1, "call_threshold")
     checks.between(given.recovery_rate, 0, 0.99, "recovery_rate")

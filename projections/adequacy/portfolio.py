@@ -3,102 +3,113 @@
 import math
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
 from datetime import date
-from decimal import Decimal
 
 from ledger.events.adequacy import AdequacyAssumptions, UnmodelledLot
 from ledger.events.lots import Purchase
 from projections.adequacy.assumptions import default_rate_of, spread_of
 from projections.adequacy.lots import SUB_COMPONENTS, Bond
-from projections.adequacy.scenarios import due_step, nearest_step
+from projections.adequacy.reinvestment import Quality
+from projections.adequacy.scenarios import due_step
+from projections.avr.worksheet import YearFactors
 from projections.holdings.cash_flows import add_months, final_maturity
+from projections.holdings.categories import sub_component_of
+from projections.holdings.lot import Lot
+from projections.holdings.routing import IMR, route
+from projections.money import dollars, units
 
 _LONGEST_YEARS = 150
 _MOST_BOOK_TO_PAR = 5
 
 
-@dataclass(frozen=True, kw_only=True)
-class SegmentLot:
-    """A lot as the ledger has it on the as-of date."""
-
-    security: str
-    lot: str
-    terms: Purchase  # What opened it.
-    asset_class: str
-    designation: str  # Empty if it has none.
-    quantity: Decimal
-    book_value: Decimal
-    sub_component: str
-    factors: tuple[float, float, float]  # Basic, objective and maximum.
-    gains_to_imr: bool
-    in_default: bool
-
-    @property
-    def par(self) -> float:
-        if self.terms.par_value:
-            return float(self.terms.par_value) * float(self.quantity) / float(self.terms.quantity)
-        return float(self.quantity)
-
-
 def bonds_of(
-    lots: Sequence[SegmentLot], as_of: date, given: AdequacyAssumptions
+    lots: Sequence[Lot], as_of: date, factors: YearFactors, given: AdequacyAssumptions
 ) -> tuple[list[Bond], list[UnmodelledLot]]:
     bonds, unmodelled = [], []
+    qualities: dict[tuple[str, str], Quality] = {}
     for lot in lots:
         if reason := _obstacle(lot, as_of):
             unmodelled.append(
                 UnmodelledLot(
-                    security=lot.security, lot=lot.lot, book_value=lot.book_value, reason=reason
+                    security=lot.terms.security,
+                    lot=lot.terms.lot,
+                    book_value=dollars(lot.book),
+                    reason=reason,
                 )
             )
-        else:
-            bonds += _bonds(lot, as_of, given)
+            continue
+        grade = lot.category, lot.designation or ""
+        if grade not in qualities:
+            qualities[grade] = quality_of(*grade, factors, given)
+        bonds += _bonds(lot, as_of, qualities[grade])
     return bonds, unmodelled
 
 
-def _obstacle(lot: SegmentLot, as_of: date) -> str:
+def quality_of(
+    category: str, designation: str, factors: YearFactors, given: AdequacyAssumptions
+) -> Quality:
+    """Exempt obligations have no spread and never default."""
+    if category.endswith(".exempt"):
+        return Quality()
+    basic, objective, maximum = map(float, factors.of(category))
+    return Quality(
+        spread=spread_of(given, designation),
+        default_rate=default_rate_of(given, designation, basic),
+        factors=(basic, objective, maximum),
+    )
+
+
+def _par(lot: Lot) -> float:
+    terms = lot.terms
+    return float(terms.par_value or terms.quantity) * (lot.quantity / units(terms.quantity))
+
+
+def _obstacle(lot: Lot, as_of: date) -> str:
     terms, maturity = lot.terms, final_maturity(lot.terms)
-    if lot.sub_component not in SUB_COMPONENTS:
-        return f"{lot.asset_class} is not a bond, preferred stock or mortgage"
-    if lot.in_default:
+    if terms.replicated or terms.asset_class == "counterparty":
+        return "it is a derivative exposure, not a holding"
+    if sub_component_of(lot.category) not in SUB_COMPONENTS:
+        return f"its category, {lot.category}, is not one of bonds, preferred stock or mortgages"
+    if lot.designation == "6" or lot.status not in ("good", "restructured"):
         return "it is in default, so its contractual payments cannot be relied on"
     needed = {"coupon": terms.coupon, "maturity": maturity}
-    if lot.asset_class == "preferred_stock":
-        needed["par_value"] = terms.par_value
+    if terms.asset_class == "preferred_stock":
+        needed["par_value"] = terms.par_value or None
     missing = [name for name, value in needed.items() if value is None]
     if missing or maturity is None:
-        return f"purchase {terms.id!r} gives no {' or '.join(missing)}"
+        return f"its purchase, {terms.id!r}, gives no {' or '.join(missing)}"
     if maturity <= as_of:
         return f"it matured on {maturity} and is still held"
     if maturity.year - as_of.year > _LONGEST_YEARS:
         return f"it matures in more than {_LONGEST_YEARS} years"
-    if not 0 < float(lot.book_value) <= _MOST_BOOK_TO_PAR * lot.par:
+    if not 0 < lot.book / 100 <= _MOST_BOOK_TO_PAR * _par(lot):
         return f"its book value is zero, or over {_MOST_BOOK_TO_PAR} times its par"
     return ""
 
 
-def _bonds(lot: SegmentLot, as_of: date, given: AdequacyAssumptions) -> list[Bond]:
+def _bonds(lot: Lot, as_of: date, quality: Quality) -> list[Bond]:
     """One bond for each repayment of principal, as if the lot were a serial issue."""
-    terms, exempt = lot.terms, lot.asset_class == "us_government"
-    growth = 1 + float(terms.coupon or 0) / terms.frequency
-    half_year = math.sqrt(growth) if terms.frequency == 1 else growth ** (terms.frequency // 2)
+    terms = lot.terms
+    coupon = float(terms.coupon or 0)
+    if terms.frequency != 2:  # Pay the half-yearly coupon that has the same yield.
+        growth = math.prod([1 + coupon / terms.frequency] * terms.frequency)
+        coupon = 2 * (math.sqrt(growth) - 1)
     calls = tuple(
-        (max(1, nearest_step(as_of, call.date)), float(call.price or 100) / 100)
+        (due_step(as_of, call.date), float(call.price or 100) / 100)
         for call in sorted(terms.calls, key=lambda call: call.date)
     )
     return [
         Bond(
-            par=lot.par * share,
-            book_value=float(lot.book_value) * share,
-            coupon=2 * (half_year - 1),
+            par=_par(lot) * share,
+            book_value=lot.book / 100 * share,
+            coupon=coupon,
             maturity=step,
             calls=calls,
-            spread=0.0 if exempt else spread_of(given, lot.designation),
-            default_rate=0.0 if exempt else default_rate_of(given, lot.designation, lot.factors[0]),
-            sub_component=SUB_COMPONENTS.index(lot.sub_component),
-            factors=lot.factors,
-            gains_to_imr=lot.gains_to_imr,
+            spread=quality.spread,
+            default_rate=quality.default_rate,
+            sub_component=SUB_COMPONENTS.index(sub_component_of(lot.category)),
+            factors=quality.factors,
+            gains_to_imr=route(lot, as_of)[0] == IMR,
         )
         for step, share in _principal(terms, as_of).items()
     ]

@@ -47,6 +47,15 @@ class Calls(Transport):
             service_pb2.ExplainAnnuityResponse, self.call("ExplainAnnuity", _given, retry=True)
         )
 
+    def get_adequacy_run(
+        self, id: str, *, at_position: int | None = None, known_at: str | None = None
+    ) -> service_pb2.GetAdequacyRunResponse:
+        """A recorded cash flow test, as it was stored. Its event holds its assumptions."""
+        _given: dict[str, Any] = {"at_position": at_position, "known_at": known_at, "id": id}
+        return cast(
+            service_pb2.GetAdequacyRunResponse, self.call("GetAdequacyRun", _given, retry=True)
+        )
+
     def get_annuity_block(
         self,
         as_of: datetime.date | str,
@@ -286,6 +295,25 @@ class Calls(Transport):
             self.call("IllustrateAnnuity", _given, retry=True),
         )
 
+    def list_adequacy_runs(
+        self,
+        *,
+        at_position: int | None = None,
+        known_at: str | None = None,
+        as_of: datetime.date | str | None = None,
+        segment: str | None = None,
+    ) -> service_pb2.ListAdequacyRunsResponse:
+        """The recorded cash flow tests."""
+        _given: dict[str, Any] = {
+            "at_position": at_position,
+            "known_at": known_at,
+            "as_of": as_of,
+            "segment": segment,
+        }
+        return cast(
+            service_pb2.ListAdequacyRunsResponse, self.call("ListAdequacyRuns", _given, retry=True)
+        )
+
     def list_annuities(
         self,
         as_of: datetime.date | str,
@@ -388,6 +416,33 @@ class Calls(Transport):
             reports_pb2.Rebuilt, self.call("Rebuild", _given, retry=True, on_progress=on_progress)
         )
 
+    def record_adequacy(
+        self,
+        as_of: datetime.date | str,
+        segment: str,
+        id: str,
+        *,
+        at_position: int | None = None,
+        known_at: str | None = None,
+        account: str | None = None,
+        assumptions: Fields | None = None,
+        on_progress: Callable[[int, int], None] | None = None,
+    ) -> reports_pb2.AdequacyReport:
+        """Runs a cash flow test as RunAdequacy does, and stores it as an adequacy_run event."""
+        _given: dict[str, Any] = {
+            "at_position": at_position,
+            "known_at": known_at,
+            "as_of": as_of,
+            "segment": segment,
+            "account": account,
+            "assumptions": assumptions,
+            "id": id,
+        }
+        return cast(
+            reports_pb2.AdequacyReport,
+            self.call("RecordAdequacy", _given, retry=True, on_progress=on_progress),
+        )
+
     def record_annuity_valuation(
         self,
         *,
@@ -423,6 +478,21 @@ class Calls(Transport):
             self.call("RecordAnnuityValuation", _given, retry=False, on_progress=on_progress),
         )
 
+    def reproduce_adequacy_run(
+        self,
+        id: str,
+        *,
+        at_position: int | None = None,
+        known_at: str | None = None,
+        on_progress: Callable[[int, int], None] | None = None,
+    ) -> reports_pb2.AdequacyReproduction:
+        """Runs a recorded cash flow test again at its input position, and compares every figure."""
+        _given: dict[str, Any] = {"at_position": at_position, "known_at": known_at, "id": id}
+        return cast(
+            reports_pb2.AdequacyReproduction,
+            self.call("ReproduceAdequacyRun", _given, retry=True, on_progress=on_progress),
+        )
+
     def reproduce_annuity_valuation(
         self,
         valuation: str,
@@ -440,6 +510,47 @@ class Calls(Transport):
         return cast(
             reports_pb2.AnnuityReproduction,
             self.call("ReproduceAnnuityValuation", _given, retry=True, on_progress=on_progress),
+        )
+
+    def run_adequacy(
+        self,
+        as_of: datetime.date | str,
+        segment: str,
+        *,
+        at_position: int | None = None,
+        known_at: str | None = None,
+        account: str | None = None,
+        assumptions: Fields | None = None,
+        on_progress: Callable[[int, int], None] | None = None,
+    ) -> reports_pb2.AdequacyReport:
+        """Projects a segment's lots, liabilities, AVR and IMR through interest rate scenarios."""
+        _given: dict[str, Any] = {
+            "at_position": at_position,
+            "known_at": known_at,
+            "as_of": as_of,
+            "segment": segment,
+            "account": account,
+            "assumptions": assumptions,
+        }
+        return cast(
+            reports_pb2.AdequacyReport,
+            self.call("RunAdequacy", _given, retry=True, on_progress=on_progress),
+        )
+
+    def run_c3(
+        self, model: Fields, *, on_progress: Callable[[int, int], None] | None = None
+    ) -> reports_pb2.C3Result:
+        """Tilley's statutory reserve, path sufficiency and reserve adequacy factors for a model."""
+        _given: dict[str, Any] = {"model": model}
+        return cast(
+            reports_pb2.C3Result, self.call("RunC3", _given, retry=True, on_progress=on_progress)
+        )
+
+    def run_contingency(self, model: Fields) -> service_pb2.RunContingencyResponse:
+        """Cody's durations, asset shares, C-3 surplus needed and combination of risks."""
+        _given: dict[str, Any] = {"model": model}
+        return cast(
+            service_pb2.RunContingencyResponse, self.call("RunContingency", _given, retry=True)
         )
 
     def value_annuities(

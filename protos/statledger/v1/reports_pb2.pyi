@@ -81,6 +81,190 @@ class AccountNetting(_message.Message):
 Global___AccountNetting: _TypeAlias = AccountNetting  # noqa: Y015
 
 @_typing.final
+class AdequacyReport(_message.Message):
+    """A cash flow test. Its position is the one at which the ledger was read."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    COMPANY_FIELD_NUMBER: _builtins.int
+    AS_OF_FIELD_NUMBER: _builtins.int
+    POSITION_FIELD_NUMBER: _builtins.int
+    HEAD_HASH_FIELD_NUMBER: _builtins.int
+    RULES_VERSION_FIELD_NUMBER: _builtins.int
+    WARNINGS_FIELD_NUMBER: _builtins.int
+    SEGMENT_FIELD_NUMBER: _builtins.int
+    ACCOUNT_FIELD_NUMBER: _builtins.int
+    ID_FIELD_NUMBER: _builtins.int
+    RESULT_FIELD_NUMBER: _builtins.int
+    company: _builtins.str
+    """Whose ledger."""
+    as_of: _builtins.str
+    """The date that it describes."""
+    position: _builtins.int
+    """The last event that it counts."""
+    head_hash: _builtins.str
+    """That event's hash, in hexadecimal."""
+    rules_version: _builtins.str
+    """The version of the built-in rules."""
+    segment: _builtins.str
+    """The segment tested."""
+    account: _builtins.str
+    """The account that holds it."""
+    id: _builtins.str
+    """The event that records it, if one does."""
+    @_builtins.property
+    def warnings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """What a reader should know before relying on it."""
+
+    @_builtins.property
+    def result(self) -> _events_pb2.AdequacyResult:
+        """What the test found."""
+
+    def __init__(
+        self,
+        *,
+        company: _builtins.str = ...,
+        as_of: _builtins.str = ...,
+        position: _builtins.int = ...,
+        head_hash: _builtins.str = ...,
+        rules_version: _builtins.str = ...,
+        warnings: _abc.Iterable[_builtins.str] | None = ...,
+        segment: _builtins.str = ...,
+        account: _builtins.str = ...,
+        id: _builtins.str | None = ...,
+        result: _events_pb2.AdequacyResult | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_id", b"_id", "id", b"id", "result", b"result"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_id", b"_id", "account", b"account", "as_of", b"as_of", "company", b"company", "head_hash", b"head_hash", "id", b"id", "position", b"position", "result", b"result", "rules_version", b"rules_version", "segment", b"segment", "warnings", b"warnings"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__id: _TypeAlias = _typing.Literal["id"]  # noqa: Y015
+    _WhichOneofArgType__id: _TypeAlias = _typing.Literal["_id", b"_id"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__id) -> _WhichOneofReturnType__id | None: ...
+
+Global___AdequacyReport: _TypeAlias = AdequacyReport  # noqa: Y015
+
+@_typing.final
+class AdequacyReproduction(_message.Message):
+    """A recorded cash flow test, run again from its assumptions and input position."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    COMPANY_FIELD_NUMBER: _builtins.int
+    AS_OF_FIELD_NUMBER: _builtins.int
+    POSITION_FIELD_NUMBER: _builtins.int
+    HEAD_HASH_FIELD_NUMBER: _builtins.int
+    RULES_VERSION_FIELD_NUMBER: _builtins.int
+    WARNINGS_FIELD_NUMBER: _builtins.int
+    ID_FIELD_NUMBER: _builtins.int
+    REPRODUCED_FIELD_NUMBER: _builtins.int
+    DIFFERENCES_FIELD_NUMBER: _builtins.int
+    company: _builtins.str
+    """Whose ledger."""
+    as_of: _builtins.str
+    """The date that it describes."""
+    position: _builtins.int
+    """The last event that it counts."""
+    head_hash: _builtins.str
+    """That event's hash, in hexadecimal."""
+    rules_version: _builtins.str
+    """The version of the built-in rules."""
+    id: _builtins.str
+    """Its event's id."""
+    reproduced: _builtins.bool
+    """Whether every figure is the same."""
+    @_builtins.property
+    def warnings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """What a reader should know before relying on it."""
+
+    @_builtins.property
+    def differences(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The first 100 that are not."""
+
+    def __init__(
+        self,
+        *,
+        company: _builtins.str = ...,
+        as_of: _builtins.str = ...,
+        position: _builtins.int = ...,
+        head_hash: _builtins.str = ...,
+        rules_version: _builtins.str = ...,
+        warnings: _abc.Iterable[_builtins.str] | None = ...,
+        id: _builtins.str = ...,
+        reproduced: _builtins.bool = ...,
+        differences: _abc.Iterable[_builtins.str] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["as_of", b"as_of", "company", b"company", "differences", b"differences", "head_hash", b"head_hash", "id", b"id", "position", b"position", "reproduced", b"reproduced", "rules_version", b"rules_version", "warnings", b"warnings"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___AdequacyReproduction: _TypeAlias = AdequacyReproduction  # noqa: Y015
+
+@_typing.final
+class AdequacyRunSummary(_message.Message):
+    """One recorded cash flow test, in brief."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ID_FIELD_NUMBER: _builtins.int
+    POSITION_FIELD_NUMBER: _builtins.int
+    AS_OF_FIELD_NUMBER: _builtins.int
+    INPUT_POSITION_FIELD_NUMBER: _builtins.int
+    ACCOUNT_FIELD_NUMBER: _builtins.int
+    SEGMENT_FIELD_NUMBER: _builtins.int
+    SCENARIOS_FIELD_NUMBER: _builtins.int
+    WORST_SCENARIO_FIELD_NUMBER: _builtins.int
+    RAF_FIELD_NUMBER: _builtins.int
+    STATUTORY_RESERVE_FIELD_NUMBER: _builtins.int
+    ADDITIONAL_RESERVE_FIELD_NUMBER: _builtins.int
+    id: _builtins.str
+    """Its event's id."""
+    position: _builtins.int
+    """Its event's position."""
+    as_of: _builtins.str
+    """The date tested."""
+    input_position: _builtins.int
+    """The position at which the ledger was read."""
+    account: _builtins.str
+    """The account that holds the segment."""
+    segment: _builtins.str
+    """The segment tested."""
+    scenarios: _builtins.int
+    """How many there were."""
+    worst_scenario: _builtins.str
+    """The one that needs most."""
+    raf: _builtins.float
+    """The reserve adequacy factor."""
+    statutory_reserve: _builtins.str
+    """For the liabilities."""
+    additional_reserve: _builtins.str
+    """What the test calls for beyond that."""
+    def __init__(
+        self,
+        *,
+        id: _builtins.str = ...,
+        position: _builtins.int = ...,
+        as_of: _builtins.str = ...,
+        input_position: _builtins.int = ...,
+        account: _builtins.str = ...,
+        segment: _builtins.str = ...,
+        scenarios: _builtins.int = ...,
+        worst_scenario: _builtins.str = ...,
+        raf: _builtins.float = ...,
+        statutory_reserve: _builtins.str = ...,
+        additional_reserve: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["account", b"account", "additional_reserve", b"additional_reserve", "as_of", b"as_of", "id", b"id", "input_position", b"input_position", "position", b"position", "raf", b"raf", "scenarios", b"scenarios", "segment", b"segment", "statutory_reserve", b"statutory_reserve", "worst_scenario", b"worst_scenario"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___AdequacyRunSummary: _TypeAlias = AdequacyRunSummary  # noqa: Y015
+
+@_typing.final
 class AdjustedCapital(_message.Message):
     """The last filed capital and surplus, as INT 23-01 adjusts it."""
 
@@ -931,6 +1115,143 @@ class AnnuityYear(_message.Message):
 Global___AnnuityYear: _TypeAlias = AnnuityYear  # noqa: Y015
 
 @_typing.final
+class AssetShareInput(_message.Message):
+    """A class of policies along one interest scenario."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    YEARS_FIELD_NUMBER: _builtins.int
+    OPENING_ASSET_SHARE_FIELD_NUMBER: _builtins.int
+    OPENING_RESERVE_FIELD_NUMBER: _builtins.int
+    DIVIDEND_WITHHELD_ON_DEATH_FIELD_NUMBER: _builtins.int
+    MATURITY_GAIN_FIELD_NUMBER: _builtins.int
+    opening_asset_share: _builtins.float
+    """Before the first of these years' premiums."""
+    opening_reserve: _builtins.float
+    """V at the same moment."""
+    dividend_withheld_on_death: _builtins.float
+    """a: 1 for none paid, 0.5 for pro rata, 0 for all."""
+    maturity_gain: _builtins.float
+    """On selling what is left at maturity. Negative for a loss."""
+    @_builtins.property
+    def years(self) -> _containers.RepeatedCompositeFieldContainer[Global___PolicyYear]:
+        """In order."""
+
+    def __init__(
+        self,
+        *,
+        years: _abc.Iterable[Global___PolicyYear] | None = ...,
+        opening_asset_share: _builtins.float | None = ...,
+        opening_reserve: _builtins.float | None = ...,
+        dividend_withheld_on_death: _builtins.float | None = ...,
+        maturity_gain: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_dividend_withheld_on_death", b"_dividend_withheld_on_death", "_maturity_gain", b"_maturity_gain", "_opening_asset_share", b"_opening_asset_share", "_opening_reserve", b"_opening_reserve", "dividend_withheld_on_death", b"dividend_withheld_on_death", "maturity_gain", b"maturity_gain", "opening_asset_share", b"opening_asset_share", "opening_reserve", b"opening_reserve"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_dividend_withheld_on_death", b"_dividend_withheld_on_death", "_maturity_gain", b"_maturity_gain", "_opening_asset_share", b"_opening_asset_share", "_opening_reserve", b"_opening_reserve", "dividend_withheld_on_death", b"dividend_withheld_on_death", "maturity_gain", b"maturity_gain", "opening_asset_share", b"opening_asset_share", "opening_reserve", b"opening_reserve", "years", b"years"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__dividend_withheld_on_death: _TypeAlias = _typing.Literal["dividend_withheld_on_death"]  # noqa: Y015
+    _WhichOneofArgType__dividend_withheld_on_death: _TypeAlias = _typing.Literal["_dividend_withheld_on_death", b"_dividend_withheld_on_death"]  # noqa: Y015
+    _WhichOneofReturnType__maturity_gain: _TypeAlias = _typing.Literal["maturity_gain"]  # noqa: Y015
+    _WhichOneofArgType__maturity_gain: _TypeAlias = _typing.Literal["_maturity_gain", b"_maturity_gain"]  # noqa: Y015
+    _WhichOneofReturnType__opening_asset_share: _TypeAlias = _typing.Literal["opening_asset_share"]  # noqa: Y015
+    _WhichOneofArgType__opening_asset_share: _TypeAlias = _typing.Literal["_opening_asset_share", b"_opening_asset_share"]  # noqa: Y015
+    _WhichOneofReturnType__opening_reserve: _TypeAlias = _typing.Literal["opening_reserve"]  # noqa: Y015
+    _WhichOneofArgType__opening_reserve: _TypeAlias = _typing.Literal["_opening_reserve", b"_opening_reserve"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__dividend_withheld_on_death) -> _WhichOneofReturnType__dividend_withheld_on_death | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__maturity_gain) -> _WhichOneofReturnType__maturity_gain | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__opening_asset_share) -> _WhichOneofReturnType__opening_asset_share | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__opening_reserve) -> _WhichOneofReturnType__opening_reserve | None: ...
+
+Global___AssetShareInput: _TypeAlias = AssetShareInput  # noqa: Y015
+
+@_typing.final
+class AssetShareResult(_message.Message):
+    """The asset shares, and the surplus needed now."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    YEARS_FIELD_NUMBER: _builtins.int
+    SURPLUS_NEEDED_FIELD_NUMBER: _builtins.int
+    C3_SURPLUS_NEEDED_FIELD_NUMBER: _builtins.int
+    surplus_needed: _builtins.float
+    """To fund losses from every source."""
+    c3_surplus_needed: _builtins.float
+    """To fund the interest losses alone."""
+    @_builtins.property
+    def years(self) -> _containers.RepeatedCompositeFieldContainer[Global___AssetShareYear]:
+        """In order."""
+
+    def __init__(
+        self,
+        *,
+        years: _abc.Iterable[Global___AssetShareYear] | None = ...,
+        surplus_needed: _builtins.float = ...,
+        c3_surplus_needed: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["c3_surplus_needed", b"c3_surplus_needed", "surplus_needed", b"surplus_needed", "years", b"years"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___AssetShareResult: _TypeAlias = AssetShareResult  # noqa: Y015
+
+@_typing.final
+class AssetShareYear(_message.Message):
+    """The end of one year, for each unit issued."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    YEAR_FIELD_NUMBER: _builtins.int
+    IN_FORCE_FIELD_NUMBER: _builtins.int
+    ASSET_SHARE_FIELD_NUMBER: _builtins.int
+    SURPLUS_FIELD_NUMBER: _builtins.int
+    PROFIT_FIELD_NUMBER: _builtins.int
+    INTEREST_LOSS_FIELD_NUMBER: _builtins.int
+    SURPLUS_NEEDED_FIELD_NUMBER: _builtins.int
+    C3_SURPLUS_NEEDED_FIELD_NUMBER: _builtins.int
+    year: _builtins.int
+    """From 1."""
+    in_force: _builtins.float
+    """p'."""
+    asset_share: _builtins.float
+    """A, by equation 1."""
+    surplus: _builtins.float
+    """S: the asset share less the reserve on what is in force."""
+    profit: _builtins.float
+    """The year's gain had it opened with no surplus, by equation 2."""
+    interest_loss: _builtins.float
+    """The interest shortfall less surrender charges, by equation 3."""
+    surplus_needed: _builtins.float
+    """At the start of the year, to fund the losses in `profit`."""
+    c3_surplus_needed: _builtins.float
+    """At the start of the year, to fund `interest_loss`."""
+    def __init__(
+        self,
+        *,
+        year: _builtins.int = ...,
+        in_force: _builtins.float = ...,
+        asset_share: _builtins.float = ...,
+        surplus: _builtins.float = ...,
+        profit: _builtins.float = ...,
+        interest_loss: _builtins.float = ...,
+        surplus_needed: _builtins.float = ...,
+        c3_surplus_needed: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["asset_share", b"asset_share", "c3_surplus_needed", b"c3_surplus_needed", "in_force", b"in_force", "interest_loss", b"interest_loss", "profit", b"profit", "surplus", b"surplus", "surplus_needed", b"surplus_needed", "year", b"year"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___AssetShareYear: _TypeAlias = AssetShareYear  # noqa: Y015
+
+@_typing.final
 class AvrLine(_message.Message):
     """One line of the AVR page."""
 
@@ -1015,6 +1336,498 @@ class Balances(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___Balances: _TypeAlias = Balances  # noqa: Y015
+
+@_typing.final
+class C3Contract(_message.Message):
+    """A block of X-Y-Z interest guarantees in a C-3 model."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ISSUED_FIELD_NUMBER: _builtins.int
+    X_FIELD_NUMBER: _builtins.int
+    Y_FIELD_NUMBER: _builtins.int
+    Z_FIELD_NUMBER: _builtins.int
+    DEPOSIT_FIELD_NUMBER: _builtins.int
+    MARGIN_FIELD_NUMBER: _builtins.int
+    WITHDRAWALS_FIELD_NUMBER: _builtins.int
+    PLAN_TYPE_FIELD_NUMBER: _builtins.int
+    VALUATION_WEIGHT_FIELD_NUMBER: _builtins.int
+    issued: _builtins.int
+    """Years from the valuation date: -5 is five years before it. Required."""
+    x: _builtins.int
+    """Years open to contributions. Required."""
+    y: _builtins.int
+    """Further years before the payout. Required."""
+    z: _builtins.int
+    """Years of level installments. With 0 the fund is paid in a single sum. Required."""
+    deposit: _builtins.float
+    """The initial deposit. Required."""
+    margin: _builtins.float
+    """The new money rate at issue less the guaranteed rate. Required."""
+    withdrawals: _builtins.str
+    """How withdrawals respond to rising rates. One of none, pro_rata, lifo."""
+    plan_type: _builtins.str
+    """By default A with five or more installments, else B. One of A, B, C."""
+    valuation_weight: _builtins.float
+    """Replaces the valuation law's weighting factor."""
+    def __init__(
+        self,
+        *,
+        issued: _builtins.int | None = ...,
+        x: _builtins.int | None = ...,
+        y: _builtins.int | None = ...,
+        z: _builtins.int | None = ...,
+        deposit: _builtins.float | None = ...,
+        margin: _builtins.float | None = ...,
+        withdrawals: _builtins.str | None = ...,
+        plan_type: _builtins.str | None = ...,
+        valuation_weight: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_deposit", b"_deposit", "_issued", b"_issued", "_margin", b"_margin", "_plan_type", b"_plan_type", "_valuation_weight", b"_valuation_weight", "_withdrawals", b"_withdrawals", "_x", b"_x", "_y", b"_y", "_z", b"_z", "deposit", b"deposit", "issued", b"issued", "margin", b"margin", "plan_type", b"plan_type", "valuation_weight", b"valuation_weight", "withdrawals", b"withdrawals", "x", b"x", "y", b"y", "z", b"z"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_deposit", b"_deposit", "_issued", b"_issued", "_margin", b"_margin", "_plan_type", b"_plan_type", "_valuation_weight", b"_valuation_weight", "_withdrawals", b"_withdrawals", "_x", b"_x", "_y", b"_y", "_z", b"_z", "deposit", b"deposit", "issued", b"issued", "margin", b"margin", "plan_type", b"plan_type", "valuation_weight", b"valuation_weight", "withdrawals", b"withdrawals", "x", b"x", "y", b"y", "z", b"z"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__deposit: _TypeAlias = _typing.Literal["deposit"]  # noqa: Y015
+    _WhichOneofArgType__deposit: _TypeAlias = _typing.Literal["_deposit", b"_deposit"]  # noqa: Y015
+    _WhichOneofReturnType__issued: _TypeAlias = _typing.Literal["issued"]  # noqa: Y015
+    _WhichOneofArgType__issued: _TypeAlias = _typing.Literal["_issued", b"_issued"]  # noqa: Y015
+    _WhichOneofReturnType__margin: _TypeAlias = _typing.Literal["margin"]  # noqa: Y015
+    _WhichOneofArgType__margin: _TypeAlias = _typing.Literal["_margin", b"_margin"]  # noqa: Y015
+    _WhichOneofReturnType__plan_type: _TypeAlias = _typing.Literal["plan_type"]  # noqa: Y015
+    _WhichOneofArgType__plan_type: _TypeAlias = _typing.Literal["_plan_type", b"_plan_type"]  # noqa: Y015
+    _WhichOneofReturnType__valuation_weight: _TypeAlias = _typing.Literal["valuation_weight"]  # noqa: Y015
+    _WhichOneofArgType__valuation_weight: _TypeAlias = _typing.Literal["_valuation_weight", b"_valuation_weight"]  # noqa: Y015
+    _WhichOneofReturnType__withdrawals: _TypeAlias = _typing.Literal["withdrawals"]  # noqa: Y015
+    _WhichOneofArgType__withdrawals: _TypeAlias = _typing.Literal["_withdrawals", b"_withdrawals"]  # noqa: Y015
+    _WhichOneofReturnType__x: _TypeAlias = _typing.Literal["x"]  # noqa: Y015
+    _WhichOneofArgType__x: _TypeAlias = _typing.Literal["_x", b"_x"]  # noqa: Y015
+    _WhichOneofReturnType__y: _TypeAlias = _typing.Literal["y"]  # noqa: Y015
+    _WhichOneofArgType__y: _TypeAlias = _typing.Literal["_y", b"_y"]  # noqa: Y015
+    _WhichOneofReturnType__z: _TypeAlias = _typing.Literal["z"]  # noqa: Y015
+    _WhichOneofArgType__z: _TypeAlias = _typing.Literal["_z", b"_z"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__deposit) -> _WhichOneofReturnType__deposit | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__issued) -> _WhichOneofReturnType__issued | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__margin) -> _WhichOneofReturnType__margin | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__plan_type) -> _WhichOneofReturnType__plan_type | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__valuation_weight) -> _WhichOneofReturnType__valuation_weight | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__withdrawals) -> _WhichOneofReturnType__withdrawals | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__x) -> _WhichOneofReturnType__x | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__y) -> _WhichOneofReturnType__y | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__z) -> _WhichOneofReturnType__z | None: ...
+
+Global___C3Contract: _TypeAlias = C3Contract  # noqa: Y015
+
+@_typing.final
+class C3Model(_message.Message):
+    """A company that has sold interest guarantees, and the futures to test it against."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    @_typing.final
+    class StrategyEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.float
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.float = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    HISTORY_FIELD_NUMBER: _builtins.int
+    CONTRACTS_FIELD_NUMBER: _builtins.int
+    STRATEGY_FIELD_NUMBER: _builtins.int
+    STRATEGY_CHANGES_FIELD_NUMBER: _builtins.int
+    PATHS_FIELD_NUMBER: _builtins.int
+    SCENARIO_SET_FIELD_NUMBER: _builtins.int
+    STARTING_RATE_FIELD_NUMBER: _builtins.int
+    CONTRIBUTIONS_STOP_AT_LIMIT_FIELD_NUMBER: _builtins.int
+    scenario_set: _builtins.str
+    """In place of `paths`. One of new_york_7, tilley_13."""
+    starting_rate: _builtins.float
+    """On the valuation date. By default where the paths start."""
+    contributions_stop_at_limit: _builtins.bool
+    """Whether a rise of exactly 100 points ends them."""
+    @_builtins.property
+    def history(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """New money rates at the start of each past year, oldest first."""
+
+    @_builtins.property
+    def contracts(self) -> _containers.RepeatedCompositeFieldContainer[Global___C3Contract]:
+        """What was sold."""
+
+    @_builtins.property
+    def strategy(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
+        """Shares of bill_1, bond_5, private_10 and private_15."""
+
+    @_builtins.property
+    def strategy_changes(self) -> _containers.RepeatedCompositeFieldContainer[_events_pb2.StrategyChange]:
+        """Later mixes."""
+
+    @_builtins.property
+    def paths(self) -> _containers.RepeatedCompositeFieldContainer[_events_pb2.RateScenario]:
+        """Future rates."""
+
+    def __init__(
+        self,
+        *,
+        history: _abc.Iterable[_builtins.float] | None = ...,
+        contracts: _abc.Iterable[Global___C3Contract] | None = ...,
+        strategy: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
+        strategy_changes: _abc.Iterable[_events_pb2.StrategyChange] | None = ...,
+        paths: _abc.Iterable[_events_pb2.RateScenario] | None = ...,
+        scenario_set: _builtins.str | None = ...,
+        starting_rate: _builtins.float | None = ...,
+        contributions_stop_at_limit: _builtins.bool | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_contributions_stop_at_limit", b"_contributions_stop_at_limit", "_scenario_set", b"_scenario_set", "_starting_rate", b"_starting_rate", "contributions_stop_at_limit", b"contributions_stop_at_limit", "scenario_set", b"scenario_set", "starting_rate", b"starting_rate"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_contributions_stop_at_limit", b"_contributions_stop_at_limit", "_scenario_set", b"_scenario_set", "_starting_rate", b"_starting_rate", "contracts", b"contracts", "contributions_stop_at_limit", b"contributions_stop_at_limit", "history", b"history", "paths", b"paths", "scenario_set", b"scenario_set", "starting_rate", b"starting_rate", "strategy", b"strategy", "strategy_changes", b"strategy_changes"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__contributions_stop_at_limit: _TypeAlias = _typing.Literal["contributions_stop_at_limit"]  # noqa: Y015
+    _WhichOneofArgType__contributions_stop_at_limit: _TypeAlias = _typing.Literal["_contributions_stop_at_limit", b"_contributions_stop_at_limit"]  # noqa: Y015
+    _WhichOneofReturnType__scenario_set: _TypeAlias = _typing.Literal["scenario_set"]  # noqa: Y015
+    _WhichOneofArgType__scenario_set: _TypeAlias = _typing.Literal["_scenario_set", b"_scenario_set"]  # noqa: Y015
+    _WhichOneofReturnType__starting_rate: _TypeAlias = _typing.Literal["starting_rate"]  # noqa: Y015
+    _WhichOneofArgType__starting_rate: _TypeAlias = _typing.Literal["_starting_rate", b"_starting_rate"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__contributions_stop_at_limit) -> _WhichOneofReturnType__contributions_stop_at_limit | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__scenario_set) -> _WhichOneofReturnType__scenario_set | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__starting_rate) -> _WhichOneofReturnType__starting_rate | None: ...
+
+Global___C3Model: _TypeAlias = C3Model  # noqa: Y015
+
+@_typing.final
+class C3Path(_message.Message):
+    """How the company fares along one path."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    NAME_FIELD_NUMBER: _builtins.int
+    RATES_FIELD_NUMBER: _builtins.int
+    PSF_FIELD_NUMBER: _builtins.int
+    ENDING_SURPLUS_FIELD_NUMBER: _builtins.int
+    name: _builtins.str
+    """The path's name, or its number from 1."""
+    psf: _builtins.float
+    """The scale on the opening assets that breaks even."""
+    ending_surplus: _builtins.float
+    """At market value, starting with assets equal to the reserve."""
+    @_builtins.property
+    def rates(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """Its rates at years 0, 1, 2 and so on."""
+
+    def __init__(
+        self,
+        *,
+        name: _builtins.str = ...,
+        rates: _abc.Iterable[_builtins.float] | None = ...,
+        psf: _builtins.float = ...,
+        ending_surplus: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["ending_surplus", b"ending_surplus", "name", b"name", "psf", b"psf", "rates", b"rates"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___C3Path: _TypeAlias = C3Path  # noqa: Y015
+
+@_typing.final
+class C3Result(_message.Message):
+    """Tilley's factors. Amounts are in the units of the model's deposits."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    BOOK_VALUE_FIELD_NUMBER: _builtins.int
+    MARKET_VALUE_FIELD_NUMBER: _builtins.int
+    GUARANTEE_FUND_FIELD_NUMBER: _builtins.int
+    STATUTORY_RESERVE_FIELD_NUMBER: _builtins.int
+    GUARANTEE_FUND_FACTOR_FIELD_NUMBER: _builtins.int
+    SRF_FIELD_NUMBER: _builtins.int
+    PSF_FIELD_NUMBER: _builtins.int
+    MSF_FIELD_NUMBER: _builtins.int
+    RAF_FIELD_NUMBER: _builtins.int
+    WORST_PATH_FIELD_NUMBER: _builtins.int
+    ASSETS_NEEDED_FIELD_NUMBER: _builtins.int
+    SURPLUS_NEEDED_FIELD_NUMBER: _builtins.int
+    PATHS_FIELD_NUMBER: _builtins.int
+    book_value: _builtins.float
+    """Of the assets that the history leaves on the valuation date."""
+    market_value: _builtins.float
+    """Of the same assets."""
+    guarantee_fund: _builtins.float
+    """Deposits less withdrawals, at the guaranteed rates."""
+    statutory_reserve: _builtins.float
+    """Under the 1980 valuation law, on the change-in-fund basis."""
+    guarantee_fund_factor: _builtins.float
+    """The guarantee fund over the book value."""
+    srf: _builtins.float
+    """Statutory reserve factor: the reserve over the book value."""
+    msf: _builtins.float
+    """Maximum sufficiency factor: the largest of those."""
+    raf: _builtins.float
+    """Reserve adequacy factor: msf over srf. Above 1 the reserve falls short."""
+    worst_path: _builtins.int
+    """The number, from 1, of the path with the largest factor."""
+    assets_needed: _builtins.float
+    """The book value that breaks even on the worst path."""
+    surplus_needed: _builtins.float
+    """The assets needed less the reserve, and at least zero."""
+    @_builtins.property
+    def psf(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """Path sufficiency factors, in the order of the paths."""
+
+    @_builtins.property
+    def paths(self) -> _containers.RepeatedCompositeFieldContainer[Global___C3Path]:
+        """Each path in detail."""
+
+    def __init__(
+        self,
+        *,
+        book_value: _builtins.float = ...,
+        market_value: _builtins.float = ...,
+        guarantee_fund: _builtins.float = ...,
+        statutory_reserve: _builtins.float = ...,
+        guarantee_fund_factor: _builtins.float = ...,
+        srf: _builtins.float = ...,
+        psf: _abc.Iterable[_builtins.float] | None = ...,
+        msf: _builtins.float = ...,
+        raf: _builtins.float = ...,
+        worst_path: _builtins.int = ...,
+        assets_needed: _builtins.float = ...,
+        surplus_needed: _builtins.float = ...,
+        paths: _abc.Iterable[Global___C3Path] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["assets_needed", b"assets_needed", "book_value", b"book_value", "guarantee_fund", b"guarantee_fund", "guarantee_fund_factor", b"guarantee_fund_factor", "market_value", b"market_value", "msf", b"msf", "paths", b"paths", "psf", b"psf", "raf", b"raf", "srf", b"srf", "statutory_reserve", b"statutory_reserve", "surplus_needed", b"surplus_needed", "worst_path", b"worst_path"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___C3Result: _TypeAlias = C3Result  # noqa: Y015
+
+@_typing.final
+class CombinationInput(_message.Message):
+    """Needs for single risks, all at one probability of ruin."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    @_typing.final
+    class RisksEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.float
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.float = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    @_typing.final
+    class CreditsEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.float
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.float = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    RISKS_FIELD_NUMBER: _builtins.int
+    GROUPS_FIELD_NUMBER: _builtins.int
+    CREDITS_FIELD_NUMBER: _builtins.int
+    STATUTORY_SURPLUS_FIELD_NUMBER: _builtins.int
+    ASSET_RESERVES_FIELD_NUMBER: _builtins.int
+    statutory_surplus: _builtins.float
+    """Capital and surplus. Gives the vitality surplus."""
+    asset_reserves: _builtins.float
+    """The AVR and like reserves, which count as surplus here."""
+    @_builtins.property
+    def risks(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
+        """The surplus needed for each, by name."""
+
+    @_builtins.property
+    def groups(self) -> _containers.RepeatedCompositeFieldContainer[Global___RiskGroup]:
+        """Combined in order. What then remains is uncorrelated."""
+
+    @_builtins.property
+    def credits(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
+        """Such as dividend reductions and pass-throughs, by name."""
+
+    def __init__(
+        self,
+        *,
+        risks: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
+        groups: _abc.Iterable[Global___RiskGroup] | None = ...,
+        credits: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
+        statutory_surplus: _builtins.float | None = ...,
+        asset_reserves: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_asset_reserves", b"_asset_reserves", "_statutory_surplus", b"_statutory_surplus", "asset_reserves", b"asset_reserves", "statutory_surplus", b"statutory_surplus"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_asset_reserves", b"_asset_reserves", "_statutory_surplus", b"_statutory_surplus", "asset_reserves", b"asset_reserves", "credits", b"credits", "groups", b"groups", "risks", b"risks", "statutory_surplus", b"statutory_surplus"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__asset_reserves: _TypeAlias = _typing.Literal["asset_reserves"]  # noqa: Y015
+    _WhichOneofArgType__asset_reserves: _TypeAlias = _typing.Literal["_asset_reserves", b"_asset_reserves"]  # noqa: Y015
+    _WhichOneofReturnType__statutory_surplus: _TypeAlias = _typing.Literal["statutory_surplus"]  # noqa: Y015
+    _WhichOneofArgType__statutory_surplus: _TypeAlias = _typing.Literal["_statutory_surplus", b"_statutory_surplus"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__asset_reserves) -> _WhichOneofReturnType__asset_reserves | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__statutory_surplus) -> _WhichOneofReturnType__statutory_surplus | None: ...
+
+Global___CombinationInput: _TypeAlias = CombinationInput  # noqa: Y015
+
+@_typing.final
+class CombinationResult(_message.Message):
+    """The contingency surplus needed."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    @_typing.final
+    class NeedsEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.float
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.float = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    NEEDS_FIELD_NUMBER: _builtins.int
+    SIMPLE_SUM_FIELD_NUMBER: _builtins.int
+    GROSS_NEEDED_FIELD_NUMBER: _builtins.int
+    CREDITS_FIELD_NUMBER: _builtins.int
+    NET_NEEDED_FIELD_NUMBER: _builtins.int
+    AUGMENTED_SURPLUS_FIELD_NUMBER: _builtins.int
+    VITALITY_SURPLUS_FIELD_NUMBER: _builtins.int
+    simple_sum: _builtins.float
+    """Of the single risks, as if all were fully correlated."""
+    gross_needed: _builtins.float
+    """For all the risks together."""
+    credits: _builtins.float
+    """Their total."""
+    net_needed: _builtins.float
+    """The gross need less the credits, and at least zero."""
+    augmented_surplus: _builtins.float
+    """Statutory surplus plus the asset reserves. Required."""
+    vitality_surplus: _builtins.float
+    """Augmented surplus less the net need. It may be negative. Required."""
+    @_builtins.property
+    def needs(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
+        """For each risk and each group."""
+
+    def __init__(
+        self,
+        *,
+        needs: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
+        simple_sum: _builtins.float = ...,
+        gross_needed: _builtins.float = ...,
+        credits: _builtins.float = ...,
+        net_needed: _builtins.float = ...,
+        augmented_surplus: _builtins.float | None = ...,
+        vitality_surplus: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_augmented_surplus", b"_augmented_surplus", "_vitality_surplus", b"_vitality_surplus", "augmented_surplus", b"augmented_surplus", "vitality_surplus", b"vitality_surplus"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_augmented_surplus", b"_augmented_surplus", "_vitality_surplus", b"_vitality_surplus", "augmented_surplus", b"augmented_surplus", "credits", b"credits", "gross_needed", b"gross_needed", "needs", b"needs", "net_needed", b"net_needed", "simple_sum", b"simple_sum", "vitality_surplus", b"vitality_surplus"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__augmented_surplus: _TypeAlias = _typing.Literal["augmented_surplus"]  # noqa: Y015
+    _WhichOneofArgType__augmented_surplus: _TypeAlias = _typing.Literal["_augmented_surplus", b"_augmented_surplus"]  # noqa: Y015
+    _WhichOneofReturnType__vitality_surplus: _TypeAlias = _typing.Literal["vitality_surplus"]  # noqa: Y015
+    _WhichOneofArgType__vitality_surplus: _TypeAlias = _typing.Literal["_vitality_surplus", b"_vitality_surplus"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__augmented_surplus) -> _WhichOneofReturnType__augmented_surplus | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__vitality_surplus) -> _WhichOneofReturnType__vitality_surplus | None: ...
+
+Global___CombinationResult: _TypeAlias = CombinationResult  # noqa: Y015
+
+@_typing.final
+class ContingencyModel(_message.Message):
+    """One or more of Cody's calculations."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    IMMUNIZATION_FIELD_NUMBER: _builtins.int
+    ASSET_SHARE_FIELD_NUMBER: _builtins.int
+    COMBINATION_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def immunization(self) -> Global___ImmunizationInput:
+        """Durations and the Redington check."""
+
+    @_builtins.property
+    def asset_share(self) -> Global___AssetShareInput:
+        """Asset shares and the C-3 surplus needed."""
+
+    @_builtins.property
+    def combination(self) -> Global___CombinationInput:
+        """All risks together, and the vitality surplus."""
+
+    def __init__(
+        self,
+        *,
+        immunization: Global___ImmunizationInput | None = ...,
+        asset_share: Global___AssetShareInput | None = ...,
+        combination: Global___CombinationInput | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["asset_share", b"asset_share", "combination", b"combination", "immunization", b"immunization"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["asset_share", b"asset_share", "combination", b"combination", "immunization", b"immunization"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ContingencyModel: _TypeAlias = ContingencyModel  # noqa: Y015
 
 @_typing.final
 class Coverage(_message.Message):
@@ -1104,6 +1917,36 @@ class DowngradedLoss(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__designation_at_purchase) -> _WhichOneofReturnType__designation_at_purchase | None: ...
 
 Global___DowngradedLoss: _TypeAlias = DowngradedLoss  # noqa: Y015
+
+@_typing.final
+class FlowMoments(_message.Message):
+    """The value, length and spread of a stream of payments."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PRESENT_VALUE_FIELD_NUMBER: _builtins.int
+    DURATION_FIELD_NUMBER: _builtins.int
+    SECOND_MOMENT_FIELD_NUMBER: _builtins.int
+    present_value: _builtins.float
+    """A or L."""
+    duration: _builtins.float
+    """D1, Macaulay's duration, in years."""
+    second_moment: _builtins.float
+    """D2, in years squared."""
+    def __init__(
+        self,
+        *,
+        present_value: _builtins.float = ...,
+        duration: _builtins.float = ...,
+        second_moment: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["duration", b"duration", "present_value", b"present_value", "second_moment", b"second_moment"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___FlowMoments: _TypeAlias = FlowMoments  # noqa: Y015
 
 @_typing.final
 class HeldLot(_message.Message):
@@ -1219,6 +2062,109 @@ class HeldLot(_message.Message):
 Global___HeldLot: _TypeAlias = HeldLot  # noqa: Y015
 
 @_typing.final
+class ImmunizationInput(_message.Message):
+    """Asset and liability cash flows to compare at a level rate."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    RATE_FIELD_NUMBER: _builtins.int
+    ASSETS_FIELD_NUMBER: _builtins.int
+    LIABILITIES_FIELD_NUMBER: _builtins.int
+    SHIFTS_FIELD_NUMBER: _builtins.int
+    TOLERANCE_FIELD_NUMBER: _builtins.int
+    rate: _builtins.float
+    """The expected new money rate, annual effective. Required."""
+    tolerance: _builtins.float
+    """The relative gap within which values and durations count as equal."""
+    @_builtins.property
+    def assets(self) -> _containers.RepeatedCompositeFieldContainer[Global___TimedFlow]:
+        """What the assets pay in."""
+
+    @_builtins.property
+    def liabilities(self) -> _containers.RepeatedCompositeFieldContainer[Global___TimedFlow]:
+        """What the liabilities pay out."""
+
+    @_builtins.property
+    def shifts(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """Changes in the rate to try. By default -5 to 5 points."""
+
+    def __init__(
+        self,
+        *,
+        rate: _builtins.float | None = ...,
+        assets: _abc.Iterable[Global___TimedFlow] | None = ...,
+        liabilities: _abc.Iterable[Global___TimedFlow] | None = ...,
+        shifts: _abc.Iterable[_builtins.float] | None = ...,
+        tolerance: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_rate", b"_rate", "_tolerance", b"_tolerance", "rate", b"rate", "tolerance", b"tolerance"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_rate", b"_rate", "_tolerance", b"_tolerance", "assets", b"assets", "liabilities", b"liabilities", "rate", b"rate", "shifts", b"shifts", "tolerance", b"tolerance"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__rate: _TypeAlias = _typing.Literal["rate"]  # noqa: Y015
+    _WhichOneofArgType__rate: _TypeAlias = _typing.Literal["_rate", b"_rate"]  # noqa: Y015
+    _WhichOneofReturnType__tolerance: _TypeAlias = _typing.Literal["tolerance"]  # noqa: Y015
+    _WhichOneofArgType__tolerance: _TypeAlias = _typing.Literal["_tolerance", b"_tolerance"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__rate) -> _WhichOneofReturnType__rate | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__tolerance) -> _WhichOneofReturnType__tolerance | None: ...
+
+Global___ImmunizationInput: _TypeAlias = ImmunizationInput  # noqa: Y015
+
+@_typing.final
+class ImmunizationResult(_message.Message):
+    """Redington's three conditions, and what a change in rates does."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ASSETS_FIELD_NUMBER: _builtins.int
+    LIABILITIES_FIELD_NUMBER: _builtins.int
+    FUNDED_FIELD_NUMBER: _builtins.int
+    DURATIONS_MATCH_FIELD_NUMBER: _builtins.int
+    ASSETS_MORE_SPREAD_FIELD_NUMBER: _builtins.int
+    IMMUNIZED_FIELD_NUMBER: _builtins.int
+    SHIFTS_FIELD_NUMBER: _builtins.int
+    funded: _builtins.bool
+    """The assets are worth at least the liabilities."""
+    durations_match: _builtins.bool
+    """D1A equals D1L."""
+    assets_more_spread: _builtins.bool
+    """D2A is at least D2L."""
+    immunized: _builtins.bool
+    """All three hold, and no payment depends on the rate."""
+    @_builtins.property
+    def assets(self) -> Global___FlowMoments:
+        """At the expected rate."""
+
+    @_builtins.property
+    def liabilities(self) -> Global___FlowMoments:
+        """At the expected rate."""
+
+    @_builtins.property
+    def shifts(self) -> _containers.RepeatedCompositeFieldContainer[Global___ShiftedSurplus]:
+        """One for each change in the rate."""
+
+    def __init__(
+        self,
+        *,
+        assets: Global___FlowMoments | None = ...,
+        liabilities: Global___FlowMoments | None = ...,
+        funded: _builtins.bool = ...,
+        durations_match: _builtins.bool = ...,
+        assets_more_spread: _builtins.bool = ...,
+        immunized: _builtins.bool = ...,
+        shifts: _abc.Iterable[Global___ShiftedSurplus] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["assets", b"assets", "liabilities", b"liabilities"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["assets", b"assets", "assets_more_spread", b"assets_more_spread", "durations_match", b"durations_match", "funded", b"funded", "immunized", b"immunized", "liabilities", b"liabilities", "shifts", b"shifts"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ImmunizationResult: _TypeAlias = ImmunizationResult  # noqa: Y015
+
+@_typing.final
 class JournalEntry(_message.Message):
     """One debit and its equal credit."""
 
@@ -1293,6 +2239,143 @@ class NoteAmounts(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___NoteAmounts: _TypeAlias = NoteAmounts  # noqa: Y015
+
+@_typing.final
+class PolicyYear(_message.Message):
+    """One year's experience. Amounts are for each unit in force, unless said otherwise."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    EARNED_RATE_FIELD_NUMBER: _builtins.int
+    RESERVE_FIELD_NUMBER: _builtins.int
+    VALUATION_RATE_FIELD_NUMBER: _builtins.int
+    CREDITED_RATE_FIELD_NUMBER: _builtins.int
+    GROSS_PREMIUM_FIELD_NUMBER: _builtins.int
+    NET_PREMIUM_FIELD_NUMBER: _builtins.int
+    MORTALITY_RATE_FIELD_NUMBER: _builtins.int
+    WITHDRAWAL_RATE_FIELD_NUMBER: _builtins.int
+    DEATH_BENEFIT_FIELD_NUMBER: _builtins.int
+    CASH_VALUE_FIELD_NUMBER: _builtins.int
+    PREMIUM_EXPENSE_FIELD_NUMBER: _builtins.int
+    OTHER_EXPENSE_FIELD_NUMBER: _builtins.int
+    DIVIDEND_FIELD_NUMBER: _builtins.int
+    OTHER_TAX_FIELD_NUMBER: _builtins.int
+    TAX_CREDIT_FIELD_NUMBER: _builtins.int
+    earned_rate: _builtins.float
+    """i', net of tax on investment income. Required."""
+    reserve: _builtins.float
+    """V at the end of the year. Required."""
+    valuation_rate: _builtins.float
+    """i, the reserve's interest rate. Required."""
+    credited_rate: _builtins.float
+    """ī: i plus any excess interest. By default i."""
+    gross_premium: _builtins.float
+    """π, at the start of the year."""
+    net_premium: _builtins.float
+    """P, at the start of the year."""
+    mortality_rate: _builtins.float
+    """q', the actual rate."""
+    withdrawal_rate: _builtins.float
+    """Surrenders at the end of the year. 1 at maturity."""
+    death_benefit: _builtins.float
+    """F, at mid-year."""
+    cash_value: _builtins.float
+    """C, paid on withdrawal."""
+    premium_expense: _builtins.float
+    """E', at the start of the year."""
+    other_expense: _builtins.float
+    """E'', at mid-year."""
+    dividend: _builtins.float
+    """D."""
+    other_tax: _builtins.float
+    """Tax that is not on investment income, for each unit issued."""
+    tax_credit: _builtins.float
+    """The tax credit for required interest, for each unit issued."""
+    def __init__(
+        self,
+        *,
+        earned_rate: _builtins.float | None = ...,
+        reserve: _builtins.float | None = ...,
+        valuation_rate: _builtins.float | None = ...,
+        credited_rate: _builtins.float | None = ...,
+        gross_premium: _builtins.float | None = ...,
+        net_premium: _builtins.float | None = ...,
+        mortality_rate: _builtins.float | None = ...,
+        withdrawal_rate: _builtins.float | None = ...,
+        death_benefit: _builtins.float | None = ...,
+        cash_value: _builtins.float | None = ...,
+        premium_expense: _builtins.float | None = ...,
+        other_expense: _builtins.float | None = ...,
+        dividend: _builtins.float | None = ...,
+        other_tax: _builtins.float | None = ...,
+        tax_credit: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_cash_value", b"_cash_value", "_credited_rate", b"_credited_rate", "_death_benefit", b"_death_benefit", "_dividend", b"_dividend", "_earned_rate", b"_earned_rate", "_gross_premium", b"_gross_premium", "_mortality_rate", b"_mortality_rate", "_net_premium", b"_net_premium", "_other_expense", b"_other_expense", "_other_tax", b"_other_tax", "_premium_expense", b"_premium_expense", "_reserve", b"_reserve", "_tax_credit", b"_tax_credit", "_valuation_rate", b"_valuation_rate", "_withdrawal_rate", b"_withdrawal_rate", "cash_value", b"cash_value", "credited_rate", b"credited_rate", "death_benefit", b"death_benefit", "dividend", b"dividend", "earned_rate", b"earned_rate", "gross_premium", b"gross_premium", "mortality_rate", b"mortality_rate", "net_premium", b"net_premium", "other_expense", b"other_expense", "other_tax", b"other_tax", "premium_expense", b"premium_expense", "reserve", b"reserve", "tax_credit", b"tax_credit", "valuation_rate", b"valuation_rate", "withdrawal_rate", b"withdrawal_rate"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_cash_value", b"_cash_value", "_credited_rate", b"_credited_rate", "_death_benefit", b"_death_benefit", "_dividend", b"_dividend", "_earned_rate", b"_earned_rate", "_gross_premium", b"_gross_premium", "_mortality_rate", b"_mortality_rate", "_net_premium", b"_net_premium", "_other_expense", b"_other_expense", "_other_tax", b"_other_tax", "_premium_expense", b"_premium_expense", "_reserve", b"_reserve", "_tax_credit", b"_tax_credit", "_valuation_rate", b"_valuation_rate", "_withdrawal_rate", b"_withdrawal_rate", "cash_value", b"cash_value", "credited_rate", b"credited_rate", "death_benefit", b"death_benefit", "dividend", b"dividend", "earned_rate", b"earned_rate", "gross_premium", b"gross_premium", "mortality_rate", b"mortality_rate", "net_premium", b"net_premium", "other_expense", b"other_expense", "other_tax", b"other_tax", "premium_expense", b"premium_expense", "reserve", b"reserve", "tax_credit", b"tax_credit", "valuation_rate", b"valuation_rate", "withdrawal_rate", b"withdrawal_rate"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__cash_value: _TypeAlias = _typing.Literal["cash_value"]  # noqa: Y015
+    _WhichOneofArgType__cash_value: _TypeAlias = _typing.Literal["_cash_value", b"_cash_value"]  # noqa: Y015
+    _WhichOneofReturnType__credited_rate: _TypeAlias = _typing.Literal["credited_rate"]  # noqa: Y015
+    _WhichOneofArgType__credited_rate: _TypeAlias = _typing.Literal["_credited_rate", b"_credited_rate"]  # noqa: Y015
+    _WhichOneofReturnType__death_benefit: _TypeAlias = _typing.Literal["death_benefit"]  # noqa: Y015
+    _WhichOneofArgType__death_benefit: _TypeAlias = _typing.Literal["_death_benefit", b"_death_benefit"]  # noqa: Y015
+    _WhichOneofReturnType__dividend: _TypeAlias = _typing.Literal["dividend"]  # noqa: Y015
+    _WhichOneofArgType__dividend: _TypeAlias = _typing.Literal["_dividend", b"_dividend"]  # noqa: Y015
+    _WhichOneofReturnType__earned_rate: _TypeAlias = _typing.Literal["earned_rate"]  # noqa: Y015
+    _WhichOneofArgType__earned_rate: _TypeAlias = _typing.Literal["_earned_rate", b"_earned_rate"]  # noqa: Y015
+    _WhichOneofReturnType__gross_premium: _TypeAlias = _typing.Literal["gross_premium"]  # noqa: Y015
+    _WhichOneofArgType__gross_premium: _TypeAlias = _typing.Literal["_gross_premium", b"_gross_premium"]  # noqa: Y015
+    _WhichOneofReturnType__mortality_rate: _TypeAlias = _typing.Literal["mortality_rate"]  # noqa: Y015
+    _WhichOneofArgType__mortality_rate: _TypeAlias = _typing.Literal["_mortality_rate", b"_mortality_rate"]  # noqa: Y015
+    _WhichOneofReturnType__net_premium: _TypeAlias = _typing.Literal["net_premium"]  # noqa: Y015
+    _WhichOneofArgType__net_premium: _TypeAlias = _typing.Literal["_net_premium", b"_net_premium"]  # noqa: Y015
+    _WhichOneofReturnType__other_expense: _TypeAlias = _typing.Literal["other_expense"]  # noqa: Y015
+    _WhichOneofArgType__other_expense: _TypeAlias = _typing.Literal["_other_expense", b"_other_expense"]  # noqa: Y015
+    _WhichOneofReturnType__other_tax: _TypeAlias = _typing.Literal["other_tax"]  # noqa: Y015
+    _WhichOneofArgType__other_tax: _TypeAlias = _typing.Literal["_other_tax", b"_other_tax"]  # noqa: Y015
+    _WhichOneofReturnType__premium_expense: _TypeAlias = _typing.Literal["premium_expense"]  # noqa: Y015
+    _WhichOneofArgType__premium_expense: _TypeAlias = _typing.Literal["_premium_expense", b"_premium_expense"]  # noqa: Y015
+    _WhichOneofReturnType__reserve: _TypeAlias = _typing.Literal["reserve"]  # noqa: Y015
+    _WhichOneofArgType__reserve: _TypeAlias = _typing.Literal["_reserve", b"_reserve"]  # noqa: Y015
+    _WhichOneofReturnType__tax_credit: _TypeAlias = _typing.Literal["tax_credit"]  # noqa: Y015
+    _WhichOneofArgType__tax_credit: _TypeAlias = _typing.Literal["_tax_credit", b"_tax_credit"]  # noqa: Y015
+    _WhichOneofReturnType__valuation_rate: _TypeAlias = _typing.Literal["valuation_rate"]  # noqa: Y015
+    _WhichOneofArgType__valuation_rate: _TypeAlias = _typing.Literal["_valuation_rate", b"_valuation_rate"]  # noqa: Y015
+    _WhichOneofReturnType__withdrawal_rate: _TypeAlias = _typing.Literal["withdrawal_rate"]  # noqa: Y015
+    _WhichOneofArgType__withdrawal_rate: _TypeAlias = _typing.Literal["_withdrawal_rate", b"_withdrawal_rate"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__cash_value) -> _WhichOneofReturnType__cash_value | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__credited_rate) -> _WhichOneofReturnType__credited_rate | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__death_benefit) -> _WhichOneofReturnType__death_benefit | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__dividend) -> _WhichOneofReturnType__dividend | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__earned_rate) -> _WhichOneofReturnType__earned_rate | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__gross_premium) -> _WhichOneofReturnType__gross_premium | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__mortality_rate) -> _WhichOneofReturnType__mortality_rate | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__net_premium) -> _WhichOneofReturnType__net_premium | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__other_expense) -> _WhichOneofReturnType__other_expense | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__other_tax) -> _WhichOneofReturnType__other_tax | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__premium_expense) -> _WhichOneofReturnType__premium_expense | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__reserve) -> _WhichOneofReturnType__reserve | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__tax_credit) -> _WhichOneofReturnType__tax_credit | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__valuation_rate) -> _WhichOneofReturnType__valuation_rate | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__withdrawal_rate) -> _WhichOneofReturnType__withdrawal_rate | None: ...
+
+Global___PolicyYear: _TypeAlias = PolicyYear  # noqa: Y015
 
 @_typing.final
 class Problem(_message.Message):
@@ -1475,6 +2558,79 @@ class Release(_message.Message):
 Global___Release: _TypeAlias = Release  # noqa: Y015
 
 @_typing.final
+class RiskGroup(_message.Message):
+    """Risks that are combined with each other before the rest."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    NAME_FIELD_NUMBER: _builtins.int
+    PARTS_FIELD_NUMBER: _builtins.int
+    CORRELATION_FIELD_NUMBER: _builtins.int
+    name: _builtins.str
+    """A later group can take it as a part. Required."""
+    correlation: _builtins.float
+    """Between each pair of the parts. Required."""
+    @_builtins.property
+    def parts(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Two or more risks or earlier groups."""
+
+    def __init__(
+        self,
+        *,
+        name: _builtins.str | None = ...,
+        parts: _abc.Iterable[_builtins.str] | None = ...,
+        correlation: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_correlation", b"_correlation", "_name", b"_name", "correlation", b"correlation", "name", b"name"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_correlation", b"_correlation", "_name", b"_name", "correlation", b"correlation", "name", b"name", "parts", b"parts"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__correlation: _TypeAlias = _typing.Literal["correlation"]  # noqa: Y015
+    _WhichOneofArgType__correlation: _TypeAlias = _typing.Literal["_correlation", b"_correlation"]  # noqa: Y015
+    _WhichOneofReturnType__name: _TypeAlias = _typing.Literal["name"]  # noqa: Y015
+    _WhichOneofArgType__name: _TypeAlias = _typing.Literal["_name", b"_name"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__correlation) -> _WhichOneofReturnType__correlation | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__name) -> _WhichOneofReturnType__name | None: ...
+
+Global___RiskGroup: _TypeAlias = RiskGroup  # noqa: Y015
+
+@_typing.final
+class ShiftedSurplus(_message.Message):
+    """Surplus at market value after the rate moves and stays there."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SHIFT_FIELD_NUMBER: _builtins.int
+    SURPLUS_FIELD_NUMBER: _builtins.int
+    ESTIMATE_FIELD_NUMBER: _builtins.int
+    REDINGTON_ESTIMATE_FIELD_NUMBER: _builtins.int
+    shift: _builtins.float
+    """The change in the rate."""
+    surplus: _builtins.float
+    """S(i), by discounting again."""
+    estimate: _builtins.float
+    """By Taylor's expansion to the second order."""
+    redington_estimate: _builtins.float
+    """L × shift² ÷ 2 × (D2A − D2L), which presumes immunization."""
+    def __init__(
+        self,
+        *,
+        shift: _builtins.float = ...,
+        surplus: _builtins.float = ...,
+        estimate: _builtins.float = ...,
+        redington_estimate: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["estimate", b"estimate", "redington_estimate", b"redington_estimate", "shift", b"shift", "surplus", b"surplus"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ShiftedSurplus: _TypeAlias = ShiftedSurplus  # noqa: Y015
+
+@_typing.final
 class SmoothingYear(_message.Message):
     """One year of the AVR's smoothing."""
 
@@ -1606,6 +2762,55 @@ class SurplusView(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__without_smoothing) -> _WhichOneofReturnType__without_smoothing | None: ...
 
 Global___SurplusView: _TypeAlias = SurplusView  # noqa: Y015
+
+@_typing.final
+class TimedFlow(_message.Message):
+    """A payment, and how it responds to the interest rate."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    YEARS_FIELD_NUMBER: _builtins.int
+    AMOUNT_FIELD_NUMBER: _builtins.int
+    SLOPE_FIELD_NUMBER: _builtins.int
+    CURVATURE_FIELD_NUMBER: _builtins.int
+    years: _builtins.float
+    """From now. Required."""
+    amount: _builtins.float
+    """At the expected rate. Required."""
+    slope: _builtins.float
+    """Its first derivative by the rate."""
+    curvature: _builtins.float
+    """Its second derivative by the rate."""
+    def __init__(
+        self,
+        *,
+        years: _builtins.float | None = ...,
+        amount: _builtins.float | None = ...,
+        slope: _builtins.float | None = ...,
+        curvature: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_amount", b"_amount", "_curvature", b"_curvature", "_slope", b"_slope", "_years", b"_years", "amount", b"amount", "curvature", b"curvature", "slope", b"slope", "years", b"years"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_amount", b"_amount", "_curvature", b"_curvature", "_slope", b"_slope", "_years", b"_years", "amount", b"amount", "curvature", b"curvature", "slope", b"slope", "years", b"years"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__amount: _TypeAlias = _typing.Literal["amount"]  # noqa: Y015
+    _WhichOneofArgType__amount: _TypeAlias = _typing.Literal["_amount", b"_amount"]  # noqa: Y015
+    _WhichOneofReturnType__curvature: _TypeAlias = _typing.Literal["curvature"]  # noqa: Y015
+    _WhichOneofArgType__curvature: _TypeAlias = _typing.Literal["_curvature", b"_curvature"]  # noqa: Y015
+    _WhichOneofReturnType__slope: _TypeAlias = _typing.Literal["slope"]  # noqa: Y015
+    _WhichOneofArgType__slope: _TypeAlias = _typing.Literal["_slope", b"_slope"]  # noqa: Y015
+    _WhichOneofReturnType__years: _TypeAlias = _typing.Literal["years"]  # noqa: Y015
+    _WhichOneofArgType__years: _TypeAlias = _typing.Literal["_years", b"_years"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__amount) -> _WhichOneofReturnType__amount | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__curvature) -> _WhichOneofReturnType__curvature | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__slope) -> _WhichOneofReturnType__slope | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__years) -> _WhichOneofReturnType__years | None: ...
+
+Global___TimedFlow: _TypeAlias = TimedFlow  # noqa: Y015
 
 @_typing.final
 class TreatyEffect(_message.Message):

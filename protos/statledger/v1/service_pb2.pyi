@@ -381,6 +381,119 @@ class ExplainAnnuityResponse(_message.Message):
 Global___ExplainAnnuityResponse: _TypeAlias = ExplainAnnuityResponse  # noqa: Y015
 
 @_typing.final
+class GetAdequacyRunRequest(_message.Message):
+    """A question about one recorded cash flow test."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    COMPANY_FIELD_NUMBER: _builtins.int
+    AT_POSITION_FIELD_NUMBER: _builtins.int
+    KNOWN_AT_FIELD_NUMBER: _builtins.int
+    ID_FIELD_NUMBER: _builtins.int
+    company: _builtins.str
+    """Whose ledger. The default is main."""
+    at_position: _builtins.int
+    """Count only the events up to this position."""
+    known_at: _builtins.str
+    """Or those recorded by this RFC 3339 instant or UTC date."""
+    id: _builtins.str
+    """Its event's id. Required."""
+    def __init__(
+        self,
+        *,
+        company: _builtins.str | None = ...,
+        at_position: _builtins.int | None = ...,
+        known_at: _builtins.str | None = ...,
+        id: _builtins.str | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_at_position", b"_at_position", "_company", b"_company", "_id", b"_id", "_known_at", b"_known_at", "at_position", b"at_position", "company", b"company", "id", b"id", "known_at", b"known_at"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_at_position", b"_at_position", "_company", b"_company", "_id", b"_id", "_known_at", b"_known_at", "at_position", b"at_position", "company", b"company", "id", b"id", "known_at", b"known_at"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__at_position: _TypeAlias = _typing.Literal["at_position"]  # noqa: Y015
+    _WhichOneofArgType__at_position: _TypeAlias = _typing.Literal["_at_position", b"_at_position"]  # noqa: Y015
+    _WhichOneofReturnType__company: _TypeAlias = _typing.Literal["company"]  # noqa: Y015
+    _WhichOneofArgType__company: _TypeAlias = _typing.Literal["_company", b"_company"]  # noqa: Y015
+    _WhichOneofReturnType__id: _TypeAlias = _typing.Literal["id"]  # noqa: Y015
+    _WhichOneofArgType__id: _TypeAlias = _typing.Literal["_id", b"_id"]  # noqa: Y015
+    _WhichOneofReturnType__known_at: _TypeAlias = _typing.Literal["known_at"]  # noqa: Y015
+    _WhichOneofArgType__known_at: _TypeAlias = _typing.Literal["_known_at", b"_known_at"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__at_position) -> _WhichOneofReturnType__at_position | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__company) -> _WhichOneofReturnType__company | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__id) -> _WhichOneofReturnType__id | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__known_at) -> _WhichOneofReturnType__known_at | None: ...
+
+Global___GetAdequacyRunRequest: _TypeAlias = GetAdequacyRunRequest  # noqa: Y015
+
+@_typing.final
+class GetAdequacyRunResponse(_message.Message):
+    """A cash flow test. Its position is the one at which the ledger was read."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    COMPANY_FIELD_NUMBER: _builtins.int
+    AS_OF_FIELD_NUMBER: _builtins.int
+    POSITION_FIELD_NUMBER: _builtins.int
+    HEAD_HASH_FIELD_NUMBER: _builtins.int
+    RULES_VERSION_FIELD_NUMBER: _builtins.int
+    WARNINGS_FIELD_NUMBER: _builtins.int
+    SEGMENT_FIELD_NUMBER: _builtins.int
+    ACCOUNT_FIELD_NUMBER: _builtins.int
+    ID_FIELD_NUMBER: _builtins.int
+    RESULT_FIELD_NUMBER: _builtins.int
+    company: _builtins.str
+    """Whose ledger."""
+    as_of: _builtins.str
+    """The date that it describes."""
+    position: _builtins.int
+    """The last event that it counts."""
+    head_hash: _builtins.str
+    """That event's hash, in hexadecimal."""
+    rules_version: _builtins.str
+    """The version of the built-in rules."""
+    segment: _builtins.str
+    """The segment tested."""
+    account: _builtins.str
+    """The account that holds it."""
+    id: _builtins.str
+    """The event that records it, if one does."""
+    @_builtins.property
+    def warnings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """What a reader should know before relying on it."""
+
+    @_builtins.property
+    def result(self) -> _events_pb2.AdequacyResult:
+        """What the test found."""
+
+    def __init__(
+        self,
+        *,
+        company: _builtins.str = ...,
+        as_of: _builtins.str = ...,
+        position: _builtins.int = ...,
+        head_hash: _builtins.str = ...,
+        rules_version: _builtins.str = ...,
+        warnings: _abc.Iterable[_builtins.str] | None = ...,
+        segment: _builtins.str = ...,
+        account: _builtins.str = ...,
+        id: _builtins.str | None = ...,
+        result: _events_pb2.AdequacyResult | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_id", b"_id", "id", b"id", "result", b"result"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_id", b"_id", "account", b"account", "as_of", b"as_of", "company", b"company", "head_hash", b"head_hash", "id", b"id", "position", b"position", "result", b"result", "rules_version", b"rules_version", "segment", b"segment", "warnings", b"warnings"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__id: _TypeAlias = _typing.Literal["id"]  # noqa: Y015
+    _WhichOneofArgType__id: _TypeAlias = _typing.Literal["_id", b"_id"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__id) -> _WhichOneofReturnType__id | None: ...
+
+Global___GetAdequacyRunResponse: _TypeAlias = GetAdequacyRunResponse  # noqa: Y015
+
+@_typing.final
 class GetAnnuityBlockRequest(_message.Message):
     """A question about one date."""
 
@@ -2650,6 +2763,91 @@ class ImportResponse(_message.Message):
 Global___ImportResponse: _TypeAlias = ImportResponse  # noqa: Y015
 
 @_typing.final
+class ListAdequacyRunsRequest(_message.Message):
+    """A search of the recorded cash flow tests."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    COMPANY_FIELD_NUMBER: _builtins.int
+    AT_POSITION_FIELD_NUMBER: _builtins.int
+    KNOWN_AT_FIELD_NUMBER: _builtins.int
+    AS_OF_FIELD_NUMBER: _builtins.int
+    SEGMENT_FIELD_NUMBER: _builtins.int
+    company: _builtins.str
+    """Whose ledger. The default is main."""
+    at_position: _builtins.int
+    """Count only the events up to this position."""
+    known_at: _builtins.str
+    """Or those recorded by this RFC 3339 instant or UTC date."""
+    as_of: _builtins.str
+    """Only those for this date."""
+    segment: _builtins.str
+    """Only those for this segment."""
+    def __init__(
+        self,
+        *,
+        company: _builtins.str | None = ...,
+        at_position: _builtins.int | None = ...,
+        known_at: _builtins.str | None = ...,
+        as_of: _builtins.str | None = ...,
+        segment: _builtins.str | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_as_of", b"_as_of", "_at_position", b"_at_position", "_company", b"_company", "_known_at", b"_known_at", "_segment", b"_segment", "as_of", b"as_of", "at_position", b"at_position", "company", b"company", "known_at", b"known_at", "segment", b"segment"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_as_of", b"_as_of", "_at_position", b"_at_position", "_company", b"_company", "_known_at", b"_known_at", "_segment", b"_segment", "as_of", b"as_of", "at_position", b"at_position", "company", b"company", "known_at", b"known_at", "segment", b"segment"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__as_of: _TypeAlias = _typing.Literal["as_of"]  # noqa: Y015
+    _WhichOneofArgType__as_of: _TypeAlias = _typing.Literal["_as_of", b"_as_of"]  # noqa: Y015
+    _WhichOneofReturnType__at_position: _TypeAlias = _typing.Literal["at_position"]  # noqa: Y015
+    _WhichOneofArgType__at_position: _TypeAlias = _typing.Literal["_at_position", b"_at_position"]  # noqa: Y015
+    _WhichOneofReturnType__company: _TypeAlias = _typing.Literal["company"]  # noqa: Y015
+    _WhichOneofArgType__company: _TypeAlias = _typing.Literal["_company", b"_company"]  # noqa: Y015
+    _WhichOneofReturnType__known_at: _TypeAlias = _typing.Literal["known_at"]  # noqa: Y015
+    _WhichOneofArgType__known_at: _TypeAlias = _typing.Literal["_known_at", b"_known_at"]  # noqa: Y015
+    _WhichOneofReturnType__segment: _TypeAlias = _typing.Literal["segment"]  # noqa: Y015
+    _WhichOneofArgType__segment: _TypeAlias = _typing.Literal["_segment", b"_segment"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__as_of) -> _WhichOneofReturnType__as_of | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__at_position) -> _WhichOneofReturnType__at_position | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__company) -> _WhichOneofReturnType__company | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__known_at) -> _WhichOneofReturnType__known_at | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__segment) -> _WhichOneofReturnType__segment | None: ...
+
+Global___ListAdequacyRunsRequest: _TypeAlias = ListAdequacyRunsRequest  # noqa: Y015
+
+@_typing.final
+class ListAdequacyRunsResponse(_message.Message):
+    """Recorded cash flow tests that are not void."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    POSITION_FIELD_NUMBER: _builtins.int
+    RUNS_FIELD_NUMBER: _builtins.int
+    position: _builtins.int
+    """The last event that the list counts."""
+    @_builtins.property
+    def runs(self) -> _containers.RepeatedCompositeFieldContainer[_reports_pb2.AdequacyRunSummary]:
+        """By as-of date, and then as recorded."""
+
+    def __init__(
+        self,
+        *,
+        position: _builtins.int = ...,
+        runs: _abc.Iterable[_reports_pb2.AdequacyRunSummary] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["position", b"position", "runs", b"runs"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ListAdequacyRunsResponse: _TypeAlias = ListAdequacyRunsResponse  # noqa: Y015
+
+@_typing.final
 class ListAnnuitiesRequest(_message.Message):
     """A page of contracts. To page steadily, pass the first page's position as at_position."""
 
@@ -3214,6 +3412,117 @@ class RebuildResponse(_message.Message):
 Global___RebuildResponse: _TypeAlias = RebuildResponse  # noqa: Y015
 
 @_typing.final
+class RecordAdequacyRequest(_message.Message):
+    """A cash flow test to keep in the log."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    COMPANY_FIELD_NUMBER: _builtins.int
+    AT_POSITION_FIELD_NUMBER: _builtins.int
+    KNOWN_AT_FIELD_NUMBER: _builtins.int
+    AS_OF_FIELD_NUMBER: _builtins.int
+    SEGMENT_FIELD_NUMBER: _builtins.int
+    ACCOUNT_FIELD_NUMBER: _builtins.int
+    ASSUMPTIONS_FIELD_NUMBER: _builtins.int
+    ID_FIELD_NUMBER: _builtins.int
+    company: _builtins.str
+    """Whose ledger. The default is main."""
+    at_position: _builtins.int
+    """Count only the events up to this position."""
+    known_at: _builtins.str
+    """Or those recorded by this RFC 3339 instant or UTC date."""
+    as_of: _builtins.str
+    """Count the events that take effect up to and on this date. Required."""
+    segment: _builtins.str
+    """The line or block of business. Required."""
+    account: _builtins.str
+    """The account that holds it."""
+    id: _builtins.str
+    """The event's id. Sending the same request again returns the run already stored. Required."""
+    @_builtins.property
+    def assumptions(self) -> _events_pb2.AdequacyAssumptions:
+        """By default, the New York seven."""
+
+    def __init__(
+        self,
+        *,
+        company: _builtins.str | None = ...,
+        at_position: _builtins.int | None = ...,
+        known_at: _builtins.str | None = ...,
+        as_of: _builtins.str | None = ...,
+        segment: _builtins.str | None = ...,
+        account: _builtins.str | None = ...,
+        assumptions: _events_pb2.AdequacyAssumptions | None = ...,
+        id: _builtins.str | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_account", b"_account", "_as_of", b"_as_of", "_at_position", b"_at_position", "_company", b"_company", "_id", b"_id", "_known_at", b"_known_at", "_segment", b"_segment", "account", b"account", "as_of", b"as_of", "assumptions", b"assumptions", "at_position", b"at_position", "company", b"company", "id", b"id", "known_at", b"known_at", "segment", b"segment"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_account", b"_account", "_as_of", b"_as_of", "_at_position", b"_at_position", "_company", b"_company", "_id", b"_id", "_known_at", b"_known_at", "_segment", b"_segment", "account", b"account", "as_of", b"as_of", "assumptions", b"assumptions", "at_position", b"at_position", "company", b"company", "id", b"id", "known_at", b"known_at", "segment", b"segment"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__account: _TypeAlias = _typing.Literal["account"]  # noqa: Y015
+    _WhichOneofArgType__account: _TypeAlias = _typing.Literal["_account", b"_account"]  # noqa: Y015
+    _WhichOneofReturnType__as_of: _TypeAlias = _typing.Literal["as_of"]  # noqa: Y015
+    _WhichOneofArgType__as_of: _TypeAlias = _typing.Literal["_as_of", b"_as_of"]  # noqa: Y015
+    _WhichOneofReturnType__at_position: _TypeAlias = _typing.Literal["at_position"]  # noqa: Y015
+    _WhichOneofArgType__at_position: _TypeAlias = _typing.Literal["_at_position", b"_at_position"]  # noqa: Y015
+    _WhichOneofReturnType__company: _TypeAlias = _typing.Literal["company"]  # noqa: Y015
+    _WhichOneofArgType__company: _TypeAlias = _typing.Literal["_company", b"_company"]  # noqa: Y015
+    _WhichOneofReturnType__id: _TypeAlias = _typing.Literal["id"]  # noqa: Y015
+    _WhichOneofArgType__id: _TypeAlias = _typing.Literal["_id", b"_id"]  # noqa: Y015
+    _WhichOneofReturnType__known_at: _TypeAlias = _typing.Literal["known_at"]  # noqa: Y015
+    _WhichOneofArgType__known_at: _TypeAlias = _typing.Literal["_known_at", b"_known_at"]  # noqa: Y015
+    _WhichOneofReturnType__segment: _TypeAlias = _typing.Literal["segment"]  # noqa: Y015
+    _WhichOneofArgType__segment: _TypeAlias = _typing.Literal["_segment", b"_segment"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__account) -> _WhichOneofReturnType__account | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__as_of) -> _WhichOneofReturnType__as_of | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__at_position) -> _WhichOneofReturnType__at_position | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__company) -> _WhichOneofReturnType__company | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__id) -> _WhichOneofReturnType__id | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__known_at) -> _WhichOneofReturnType__known_at | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__segment) -> _WhichOneofReturnType__segment | None: ...
+
+Global___RecordAdequacyRequest: _TypeAlias = RecordAdequacyRequest  # noqa: Y015
+
+@_typing.final
+class RecordAdequacyResponse(_message.Message):
+    """Progress so far or, in the last message, the result."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    DONE_FIELD_NUMBER: _builtins.int
+    TOTAL_FIELD_NUMBER: _builtins.int
+    RESULT_FIELD_NUMBER: _builtins.int
+    done: _builtins.int
+    """How much of the work is done."""
+    total: _builtins.int
+    """How much there is."""
+    @_builtins.property
+    def result(self) -> _reports_pb2.AdequacyReport:
+        """Set in the last message only."""
+
+    def __init__(
+        self,
+        *,
+        done: _builtins.int = ...,
+        total: _builtins.int = ...,
+        result: _reports_pb2.AdequacyReport | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["result", b"result"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["done", b"done", "result", b"result", "total", b"total"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___RecordAdequacyResponse: _TypeAlias = RecordAdequacyResponse  # noqa: Y015
+
+@_typing.final
 class RecordAnnuityValuationRequest(_message.Message):
     """A valuation to record."""
 
@@ -3347,6 +3656,87 @@ class RecordAnnuityValuationResponse(_message.Message):
 Global___RecordAnnuityValuationResponse: _TypeAlias = RecordAnnuityValuationResponse  # noqa: Y015
 
 @_typing.final
+class ReproduceAdequacyRunRequest(_message.Message):
+    """A question about one recorded cash flow test."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    COMPANY_FIELD_NUMBER: _builtins.int
+    AT_POSITION_FIELD_NUMBER: _builtins.int
+    KNOWN_AT_FIELD_NUMBER: _builtins.int
+    ID_FIELD_NUMBER: _builtins.int
+    company: _builtins.str
+    """Whose ledger. The default is main."""
+    at_position: _builtins.int
+    """Count only the events up to this position."""
+    known_at: _builtins.str
+    """Or those recorded by this RFC 3339 instant or UTC date."""
+    id: _builtins.str
+    """Its event's id. Required."""
+    def __init__(
+        self,
+        *,
+        company: _builtins.str | None = ...,
+        at_position: _builtins.int | None = ...,
+        known_at: _builtins.str | None = ...,
+        id: _builtins.str | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_at_position", b"_at_position", "_company", b"_company", "_id", b"_id", "_known_at", b"_known_at", "at_position", b"at_position", "company", b"company", "id", b"id", "known_at", b"known_at"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_at_position", b"_at_position", "_company", b"_company", "_id", b"_id", "_known_at", b"_known_at", "at_position", b"at_position", "company", b"company", "id", b"id", "known_at", b"known_at"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__at_position: _TypeAlias = _typing.Literal["at_position"]  # noqa: Y015
+    _WhichOneofArgType__at_position: _TypeAlias = _typing.Literal["_at_position", b"_at_position"]  # noqa: Y015
+    _WhichOneofReturnType__company: _TypeAlias = _typing.Literal["company"]  # noqa: Y015
+    _WhichOneofArgType__company: _TypeAlias = _typing.Literal["_company", b"_company"]  # noqa: Y015
+    _WhichOneofReturnType__id: _TypeAlias = _typing.Literal["id"]  # noqa: Y015
+    _WhichOneofArgType__id: _TypeAlias = _typing.Literal["_id", b"_id"]  # noqa: Y015
+    _WhichOneofReturnType__known_at: _TypeAlias = _typing.Literal["known_at"]  # noqa: Y015
+    _WhichOneofArgType__known_at: _TypeAlias = _typing.Literal["_known_at", b"_known_at"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__at_position) -> _WhichOneofReturnType__at_position | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__company) -> _WhichOneofReturnType__company | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__id) -> _WhichOneofReturnType__id | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__known_at) -> _WhichOneofReturnType__known_at | None: ...
+
+Global___ReproduceAdequacyRunRequest: _TypeAlias = ReproduceAdequacyRunRequest  # noqa: Y015
+
+@_typing.final
+class ReproduceAdequacyRunResponse(_message.Message):
+    """Progress so far or, in the last message, the result."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    DONE_FIELD_NUMBER: _builtins.int
+    TOTAL_FIELD_NUMBER: _builtins.int
+    RESULT_FIELD_NUMBER: _builtins.int
+    done: _builtins.int
+    """How much of the work is done."""
+    total: _builtins.int
+    """How much there is."""
+    @_builtins.property
+    def result(self) -> _reports_pb2.AdequacyReproduction:
+        """Set in the last message only."""
+
+    def __init__(
+        self,
+        *,
+        done: _builtins.int = ...,
+        total: _builtins.int = ...,
+        result: _reports_pb2.AdequacyReproduction | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["result", b"result"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["done", b"done", "result", b"result", "total", b"total"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ReproduceAdequacyRunResponse: _TypeAlias = ReproduceAdequacyRunResponse  # noqa: Y015
+
+@_typing.final
 class ReproduceAnnuityValuationRequest(_message.Message):
     """A question about a recorded valuation."""
 
@@ -3426,6 +3816,237 @@ class ReproduceAnnuityValuationResponse(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___ReproduceAnnuityValuationResponse: _TypeAlias = ReproduceAnnuityValuationResponse  # noqa: Y015
+
+@_typing.final
+class RunAdequacyRequest(_message.Message):
+    """A cash flow test of one segment."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    COMPANY_FIELD_NUMBER: _builtins.int
+    AT_POSITION_FIELD_NUMBER: _builtins.int
+    KNOWN_AT_FIELD_NUMBER: _builtins.int
+    AS_OF_FIELD_NUMBER: _builtins.int
+    SEGMENT_FIELD_NUMBER: _builtins.int
+    ACCOUNT_FIELD_NUMBER: _builtins.int
+    ASSUMPTIONS_FIELD_NUMBER: _builtins.int
+    company: _builtins.str
+    """Whose ledger. The default is main."""
+    at_position: _builtins.int
+    """Count only the events up to this position."""
+    known_at: _builtins.str
+    """Or those recorded by this RFC 3339 instant or UTC date."""
+    as_of: _builtins.str
+    """Count the events that take effect up to and on this date. Required."""
+    segment: _builtins.str
+    """The line or block of business. Required."""
+    account: _builtins.str
+    """The account that holds it."""
+    @_builtins.property
+    def assumptions(self) -> _events_pb2.AdequacyAssumptions:
+        """By default, the New York seven."""
+
+    def __init__(
+        self,
+        *,
+        company: _builtins.str | None = ...,
+        at_position: _builtins.int | None = ...,
+        known_at: _builtins.str | None = ...,
+        as_of: _builtins.str | None = ...,
+        segment: _builtins.str | None = ...,
+        account: _builtins.str | None = ...,
+        assumptions: _events_pb2.AdequacyAssumptions | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_account", b"_account", "_as_of", b"_as_of", "_at_position", b"_at_position", "_company", b"_company", "_known_at", b"_known_at", "_segment", b"_segment", "account", b"account", "as_of", b"as_of", "assumptions", b"assumptions", "at_position", b"at_position", "company", b"company", "known_at", b"known_at", "segment", b"segment"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_account", b"_account", "_as_of", b"_as_of", "_at_position", b"_at_position", "_company", b"_company", "_known_at", b"_known_at", "_segment", b"_segment", "account", b"account", "as_of", b"as_of", "assumptions", b"assumptions", "at_position", b"at_position", "company", b"company", "known_at", b"known_at", "segment", b"segment"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__account: _TypeAlias = _typing.Literal["account"]  # noqa: Y015
+    _WhichOneofArgType__account: _TypeAlias = _typing.Literal["_account", b"_account"]  # noqa: Y015
+    _WhichOneofReturnType__as_of: _TypeAlias = _typing.Literal["as_of"]  # noqa: Y015
+    _WhichOneofArgType__as_of: _TypeAlias = _typing.Literal["_as_of", b"_as_of"]  # noqa: Y015
+    _WhichOneofReturnType__at_position: _TypeAlias = _typing.Literal["at_position"]  # noqa: Y015
+    _WhichOneofArgType__at_position: _TypeAlias = _typing.Literal["_at_position", b"_at_position"]  # noqa: Y015
+    _WhichOneofReturnType__company: _TypeAlias = _typing.Literal["company"]  # noqa: Y015
+    _WhichOneofArgType__company: _TypeAlias = _typing.Literal["_company", b"_company"]  # noqa: Y015
+    _WhichOneofReturnType__known_at: _TypeAlias = _typing.Literal["known_at"]  # noqa: Y015
+    _WhichOneofArgType__known_at: _TypeAlias = _typing.Literal["_known_at", b"_known_at"]  # noqa: Y015
+    _WhichOneofReturnType__segment: _TypeAlias = _typing.Literal["segment"]  # noqa: Y015
+    _WhichOneofArgType__segment: _TypeAlias = _typing.Literal["_segment", b"_segment"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__account) -> _WhichOneofReturnType__account | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__as_of) -> _WhichOneofReturnType__as_of | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__at_position) -> _WhichOneofReturnType__at_position | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__company) -> _WhichOneofReturnType__company | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__known_at) -> _WhichOneofReturnType__known_at | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__segment) -> _WhichOneofReturnType__segment | None: ...
+
+Global___RunAdequacyRequest: _TypeAlias = RunAdequacyRequest  # noqa: Y015
+
+@_typing.final
+class RunAdequacyResponse(_message.Message):
+    """Progress so far or, in the last message, the result."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    DONE_FIELD_NUMBER: _builtins.int
+    TOTAL_FIELD_NUMBER: _builtins.int
+    RESULT_FIELD_NUMBER: _builtins.int
+    done: _builtins.int
+    """How much of the work is done."""
+    total: _builtins.int
+    """How much there is."""
+    @_builtins.property
+    def result(self) -> _reports_pb2.AdequacyReport:
+        """Set in the last message only."""
+
+    def __init__(
+        self,
+        *,
+        done: _builtins.int = ...,
+        total: _builtins.int = ...,
+        result: _reports_pb2.AdequacyReport | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["result", b"result"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["done", b"done", "result", b"result", "total", b"total"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___RunAdequacyResponse: _TypeAlias = RunAdequacyResponse  # noqa: Y015
+
+@_typing.final
+class RunC3Request(_message.Message):
+    """A request for Tilley's factors."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    COMPANY_FIELD_NUMBER: _builtins.int
+    MODEL_FIELD_NUMBER: _builtins.int
+    company: _builtins.str
+    """Whose ledger. The default is main."""
+    @_builtins.property
+    def model(self) -> _reports_pb2.C3Model:
+        """The company's history, and the paths to test."""
+
+    def __init__(
+        self,
+        *,
+        company: _builtins.str | None = ...,
+        model: _reports_pb2.C3Model | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_company", b"_company", "company", b"company", "model", b"model"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_company", b"_company", "company", b"company", "model", b"model"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__company: _TypeAlias = _typing.Literal["company"]  # noqa: Y015
+    _WhichOneofArgType__company: _TypeAlias = _typing.Literal["_company", b"_company"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__company) -> _WhichOneofReturnType__company | None: ...
+
+Global___RunC3Request: _TypeAlias = RunC3Request  # noqa: Y015
+
+@_typing.final
+class RunC3Response(_message.Message):
+    """Progress so far or, in the last message, the result."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    DONE_FIELD_NUMBER: _builtins.int
+    TOTAL_FIELD_NUMBER: _builtins.int
+    RESULT_FIELD_NUMBER: _builtins.int
+    done: _builtins.int
+    """How much of the work is done."""
+    total: _builtins.int
+    """How much there is."""
+    @_builtins.property
+    def result(self) -> _reports_pb2.C3Result:
+        """Set in the last message only."""
+
+    def __init__(
+        self,
+        *,
+        done: _builtins.int = ...,
+        total: _builtins.int = ...,
+        result: _reports_pb2.C3Result | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["result", b"result"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["done", b"done", "result", b"result", "total", b"total"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___RunC3Response: _TypeAlias = RunC3Response  # noqa: Y015
+
+@_typing.final
+class RunContingencyRequest(_message.Message):
+    """A request for Cody's calculations."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    COMPANY_FIELD_NUMBER: _builtins.int
+    MODEL_FIELD_NUMBER: _builtins.int
+    company: _builtins.str
+    """Whose ledger. The default is main."""
+    @_builtins.property
+    def model(self) -> _reports_pb2.ContingencyModel:
+        """One or more of them."""
+
+    def __init__(
+        self,
+        *,
+        company: _builtins.str | None = ...,
+        model: _reports_pb2.ContingencyModel | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_company", b"_company", "company", b"company", "model", b"model"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_company", b"_company", "company", b"company", "model", b"model"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__company: _TypeAlias = _typing.Literal["company"]  # noqa: Y015
+    _WhichOneofArgType__company: _TypeAlias = _typing.Literal["_company", b"_company"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__company) -> _WhichOneofReturnType__company | None: ...
+
+Global___RunContingencyRequest: _TypeAlias = RunContingencyRequest  # noqa: Y015
+
+@_typing.final
+class RunContingencyResponse(_message.Message):
+    """An answer for each part that the model has."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    IMMUNIZATION_FIELD_NUMBER: _builtins.int
+    ASSET_SHARE_FIELD_NUMBER: _builtins.int
+    COMBINATION_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def immunization(self) -> _reports_pb2.ImmunizationResult:
+        """Durations and the Redington check."""
+
+    @_builtins.property
+    def asset_share(self) -> _reports_pb2.AssetShareResult:
+        """Asset shares and the C-3 surplus needed."""
+
+    @_builtins.property
+    def combination(self) -> _reports_pb2.CombinationResult:
+        """All risks together."""
+
+    def __init__(
+        self,
+        *,
+        immunization: _reports_pb2.ImmunizationResult | None = ...,
+        asset_share: _reports_pb2.AssetShareResult | None = ...,
+        combination: _reports_pb2.CombinationResult | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["asset_share", b"asset_share", "combination", b"combination", "immunization", b"immunization"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["asset_share", b"asset_share", "combination", b"combination", "immunization", b"immunization"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___RunContingencyResponse: _TypeAlias = RunContingencyResponse  # noqa: Y015
 
 @_typing.final
 class SubscribeRequest(_message.Message):

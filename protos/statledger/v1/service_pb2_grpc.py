@@ -50,6 +50,11 @@ class LedgerServiceStub:
                 request_serializer=statledger_dot_v1_dot_service__pb2.ExplainAnnuityRequest.SerializeToString,
                 response_deserializer=statledger_dot_v1_dot_service__pb2.ExplainAnnuityResponse.FromString,
                 _registered_method=True)
+        self.GetAdequacyRun = channel.unary_unary(
+                '/statledger.v1.LedgerService/GetAdequacyRun',
+                request_serializer=statledger_dot_v1_dot_service__pb2.GetAdequacyRunRequest.SerializeToString,
+                response_deserializer=statledger_dot_v1_dot_service__pb2.GetAdequacyRunResponse.FromString,
+                _registered_method=True)
         self.GetAnnuityBlock = channel.unary_unary(
                 '/statledger.v1.LedgerService/GetAnnuityBlock',
                 request_serializer=statledger_dot_v1_dot_service__pb2.GetAnnuityBlockRequest.SerializeToString,
@@ -135,6 +140,11 @@ class LedgerServiceStub:
                 request_serializer=statledger_dot_v1_dot_service__pb2.ImportRequest.SerializeToString,
                 response_deserializer=statledger_dot_v1_dot_service__pb2.ImportResponse.FromString,
                 _registered_method=True)
+        self.ListAdequacyRuns = channel.unary_unary(
+                '/statledger.v1.LedgerService/ListAdequacyRuns',
+                request_serializer=statledger_dot_v1_dot_service__pb2.ListAdequacyRunsRequest.SerializeToString,
+                response_deserializer=statledger_dot_v1_dot_service__pb2.ListAdequacyRunsResponse.FromString,
+                _registered_method=True)
         self.ListAnnuities = channel.unary_unary(
                 '/statledger.v1.LedgerService/ListAnnuities',
                 request_serializer=statledger_dot_v1_dot_service__pb2.ListAnnuitiesRequest.SerializeToString,
@@ -160,15 +170,40 @@ class LedgerServiceStub:
                 request_serializer=statledger_dot_v1_dot_service__pb2.RebuildRequest.SerializeToString,
                 response_deserializer=statledger_dot_v1_dot_service__pb2.RebuildResponse.FromString,
                 _registered_method=True)
+        self.RecordAdequacy = channel.unary_stream(
+                '/statledger.v1.LedgerService/RecordAdequacy',
+                request_serializer=statledger_dot_v1_dot_service__pb2.RecordAdequacyRequest.SerializeToString,
+                response_deserializer=statledger_dot_v1_dot_service__pb2.RecordAdequacyResponse.FromString,
+                _registered_method=True)
         self.RecordAnnuityValuation = channel.unary_stream(
                 '/statledger.v1.LedgerService/RecordAnnuityValuation',
                 request_serializer=statledger_dot_v1_dot_service__pb2.RecordAnnuityValuationRequest.SerializeToString,
                 response_deserializer=statledger_dot_v1_dot_service__pb2.RecordAnnuityValuationResponse.FromString,
                 _registered_method=True)
+        self.ReproduceAdequacyRun = channel.unary_stream(
+                '/statledger.v1.LedgerService/ReproduceAdequacyRun',
+                request_serializer=statledger_dot_v1_dot_service__pb2.ReproduceAdequacyRunRequest.SerializeToString,
+                response_deserializer=statledger_dot_v1_dot_service__pb2.ReproduceAdequacyRunResponse.FromString,
+                _registered_method=True)
         self.ReproduceAnnuityValuation = channel.unary_stream(
                 '/statledger.v1.LedgerService/ReproduceAnnuityValuation',
                 request_serializer=statledger_dot_v1_dot_service__pb2.ReproduceAnnuityValuationRequest.SerializeToString,
                 response_deserializer=statledger_dot_v1_dot_service__pb2.ReproduceAnnuityValuationResponse.FromString,
+                _registered_method=True)
+        self.RunAdequacy = channel.unary_stream(
+                '/statledger.v1.LedgerService/RunAdequacy',
+                request_serializer=statledger_dot_v1_dot_service__pb2.RunAdequacyRequest.SerializeToString,
+                response_deserializer=statledger_dot_v1_dot_service__pb2.RunAdequacyResponse.FromString,
+                _registered_method=True)
+        self.RunC3 = channel.unary_stream(
+                '/statledger.v1.LedgerService/RunC3',
+                request_serializer=statledger_dot_v1_dot_service__pb2.RunC3Request.SerializeToString,
+                response_deserializer=statledger_dot_v1_dot_service__pb2.RunC3Response.FromString,
+                _registered_method=True)
+        self.RunContingency = channel.unary_unary(
+                '/statledger.v1.LedgerService/RunContingency',
+                request_serializer=statledger_dot_v1_dot_service__pb2.RunContingencyRequest.SerializeToString,
+                response_deserializer=statledger_dot_v1_dot_service__pb2.RunContingencyResponse.FromString,
                 _registered_method=True)
         self.Subscribe = channel.unary_stream(
                 '/statledger.v1.LedgerService/Subscribe',
@@ -214,6 +249,15 @@ class LedgerServiceServicer:
 
     def ExplainAnnuity(self, request, context):
         """One contract's benefit streams and its projection year by year.
+
+        Role: reader.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def GetAdequacyRun(self, request, context):
+        """A recorded cash flow test, as it was stored. Its event holds its assumptions.
 
         Role: reader.
         """
@@ -374,6 +418,15 @@ class LedgerServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def ListAdequacyRuns(self, request, context):
+        """The recorded cash flow tests.
+
+        Role: reader.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
     def ListAnnuities(self, request, context):
         """The variable annuities in force on any date, a page at a time.
 
@@ -419,6 +472,15 @@ class LedgerServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def RecordAdequacy(self, request, context):
+        """Runs a cash flow test as RunAdequacy does, and stores it as an adequacy_run event.
+
+        Role: writer.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
     def RecordAnnuityValuation(self, request, context):
         """Values the variable annuity block, and stores the assumptions and results as an event.
 
@@ -430,8 +492,44 @@ class LedgerServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def ReproduceAdequacyRun(self, request, context):
+        """Runs a recorded cash flow test again at its input position, and compares every figure.
+
+        Role: reader.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
     def ReproduceAnnuityValuation(self, request, context):
         """Runs a recorded valuation again from its position, assumptions and seed, and compares.
+
+        Role: reader.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def RunAdequacy(self, request, context):
+        """Projects a segment's lots, liabilities, AVR and IMR through interest rate scenarios.
+
+        Role: reader.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def RunC3(self, request, context):
+        """Tilley's statutory reserve, path sufficiency and reserve adequacy factors for a model.
+
+        Role: reader.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def RunContingency(self, request, context):
+        """Cody's durations, asset shares, C-3 surplus needed and combination of risks.
 
         Role: reader.
         """
@@ -483,6 +581,11 @@ def add_LedgerServiceServicer_to_server(servicer, server):
                     servicer.ExplainAnnuity,
                     request_deserializer=statledger_dot_v1_dot_service__pb2.ExplainAnnuityRequest.FromString,
                     response_serializer=statledger_dot_v1_dot_service__pb2.ExplainAnnuityResponse.SerializeToString,
+            ),
+            'GetAdequacyRun': grpc.unary_unary_rpc_method_handler(
+                    servicer.GetAdequacyRun,
+                    request_deserializer=statledger_dot_v1_dot_service__pb2.GetAdequacyRunRequest.FromString,
+                    response_serializer=statledger_dot_v1_dot_service__pb2.GetAdequacyRunResponse.SerializeToString,
             ),
             'GetAnnuityBlock': grpc.unary_unary_rpc_method_handler(
                     servicer.GetAnnuityBlock,
@@ -569,6 +672,11 @@ def add_LedgerServiceServicer_to_server(servicer, server):
                     request_deserializer=statledger_dot_v1_dot_service__pb2.ImportRequest.FromString,
                     response_serializer=statledger_dot_v1_dot_service__pb2.ImportResponse.SerializeToString,
             ),
+            'ListAdequacyRuns': grpc.unary_unary_rpc_method_handler(
+                    servicer.ListAdequacyRuns,
+                    request_deserializer=statledger_dot_v1_dot_service__pb2.ListAdequacyRunsRequest.FromString,
+                    response_serializer=statledger_dot_v1_dot_service__pb2.ListAdequacyRunsResponse.SerializeToString,
+            ),
             'ListAnnuities': grpc.unary_unary_rpc_method_handler(
                     servicer.ListAnnuities,
                     request_deserializer=statledger_dot_v1_dot_service__pb2.ListAnnuitiesRequest.FromString,
@@ -594,15 +702,40 @@ def add_LedgerServiceServicer_to_server(servicer, server):
                     request_deserializer=statledger_dot_v1_dot_service__pb2.RebuildRequest.FromString,
                     response_serializer=statledger_dot_v1_dot_service__pb2.RebuildResponse.SerializeToString,
             ),
+            'RecordAdequacy': grpc.unary_stream_rpc_method_handler(
+                    servicer.RecordAdequacy,
+                    request_deserializer=statledger_dot_v1_dot_service__pb2.RecordAdequacyRequest.FromString,
+                    response_serializer=statledger_dot_v1_dot_service__pb2.RecordAdequacyResponse.SerializeToString,
+            ),
             'RecordAnnuityValuation': grpc.unary_stream_rpc_method_handler(
                     servicer.RecordAnnuityValuation,
                     request_deserializer=statledger_dot_v1_dot_service__pb2.RecordAnnuityValuationRequest.FromString,
                     response_serializer=statledger_dot_v1_dot_service__pb2.RecordAnnuityValuationResponse.SerializeToString,
             ),
+            'ReproduceAdequacyRun': grpc.unary_stream_rpc_method_handler(
+                    servicer.ReproduceAdequacyRun,
+                    request_deserializer=statledger_dot_v1_dot_service__pb2.ReproduceAdequacyRunRequest.FromString,
+                    response_serializer=statledger_dot_v1_dot_service__pb2.ReproduceAdequacyRunResponse.SerializeToString,
+            ),
             'ReproduceAnnuityValuation': grpc.unary_stream_rpc_method_handler(
                     servicer.ReproduceAnnuityValuation,
                     request_deserializer=statledger_dot_v1_dot_service__pb2.ReproduceAnnuityValuationRequest.FromString,
                     response_serializer=statledger_dot_v1_dot_service__pb2.ReproduceAnnuityValuationResponse.SerializeToString,
+            ),
+            'RunAdequacy': grpc.unary_stream_rpc_method_handler(
+                    servicer.RunAdequacy,
+                    request_deserializer=statledger_dot_v1_dot_service__pb2.RunAdequacyRequest.FromString,
+                    response_serializer=statledger_dot_v1_dot_service__pb2.RunAdequacyResponse.SerializeToString,
+            ),
+            'RunC3': grpc.unary_stream_rpc_method_handler(
+                    servicer.RunC3,
+                    request_deserializer=statledger_dot_v1_dot_service__pb2.RunC3Request.FromString,
+                    response_serializer=statledger_dot_v1_dot_service__pb2.RunC3Response.SerializeToString,
+            ),
+            'RunContingency': grpc.unary_unary_rpc_method_handler(
+                    servicer.RunContingency,
+                    request_deserializer=statledger_dot_v1_dot_service__pb2.RunContingencyRequest.FromString,
+                    response_serializer=statledger_dot_v1_dot_service__pb2.RunContingencyResponse.SerializeToString,
             ),
             'Subscribe': grpc.unary_stream_rpc_method_handler(
                     servicer.Subscribe,
@@ -702,6 +835,33 @@ class LedgerService:
             '/statledger.v1.LedgerService/ExplainAnnuity',
             statledger_dot_v1_dot_service__pb2.ExplainAnnuityRequest.SerializeToString,
             statledger_dot_v1_dot_service__pb2.ExplainAnnuityResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def GetAdequacyRun(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/statledger.v1.LedgerService/GetAdequacyRun',
+            statledger_dot_v1_dot_service__pb2.GetAdequacyRunRequest.SerializeToString,
+            statledger_dot_v1_dot_service__pb2.GetAdequacyRunResponse.FromString,
             options,
             channel_credentials,
             insecure,
@@ -1172,6 +1332,33 @@ class LedgerService:
             _registered_method=True)
 
     @staticmethod
+    def ListAdequacyRuns(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/statledger.v1.LedgerService/ListAdequacyRuns',
+            statledger_dot_v1_dot_service__pb2.ListAdequacyRunsRequest.SerializeToString,
+            statledger_dot_v1_dot_service__pb2.ListAdequacyRunsResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
     def ListAnnuities(request,
             target,
             options=(),
@@ -1307,6 +1494,33 @@ class LedgerService:
             _registered_method=True)
 
     @staticmethod
+    def RecordAdequacy(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_stream(
+            request,
+            target,
+            '/statledger.v1.LedgerService/RecordAdequacy',
+            statledger_dot_v1_dot_service__pb2.RecordAdequacyRequest.SerializeToString,
+            statledger_dot_v1_dot_service__pb2.RecordAdequacyResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
     def RecordAnnuityValuation(request,
             target,
             options=(),
@@ -1334,6 +1548,33 @@ class LedgerService:
             _registered_method=True)
 
     @staticmethod
+    def ReproduceAdequacyRun(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_stream(
+            request,
+            target,
+            '/statledger.v1.LedgerService/ReproduceAdequacyRun',
+            statledger_dot_v1_dot_service__pb2.ReproduceAdequacyRunRequest.SerializeToString,
+            statledger_dot_v1_dot_service__pb2.ReproduceAdequacyRunResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
     def ReproduceAnnuityValuation(request,
             target,
             options=(),
@@ -1350,6 +1591,87 @@ class LedgerService:
             '/statledger.v1.LedgerService/ReproduceAnnuityValuation',
             statledger_dot_v1_dot_service__pb2.ReproduceAnnuityValuationRequest.SerializeToString,
             statledger_dot_v1_dot_service__pb2.ReproduceAnnuityValuationResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def RunAdequacy(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_stream(
+            request,
+            target,
+            '/statledger.v1.LedgerService/RunAdequacy',
+            statledger_dot_v1_dot_service__pb2.RunAdequacyRequest.SerializeToString,
+            statledger_dot_v1_dot_service__pb2.RunAdequacyResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def RunC3(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_stream(
+            request,
+            target,
+            '/statledger.v1.LedgerService/RunC3',
+            statledger_dot_v1_dot_service__pb2.RunC3Request.SerializeToString,
+            statledger_dot_v1_dot_service__pb2.RunC3Response.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def RunContingency(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/statledger.v1.LedgerService/RunContingency',
+            statledger_dot_v1_dot_service__pb2.RunContingencyRequest.SerializeToString,
+            statledger_dot_v1_dot_service__pb2.RunContingencyResponse.FromString,
             options,
             channel_credentials,
             insecure,

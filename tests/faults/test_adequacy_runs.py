@@ -1,0 +1,207 @@
+"""Recorded cash flow tests, long runs and the actuary's files, through the command and gRPC."""
+
+import json
+import subprocess
+import sys
+import threading
+
+import msgspec
+import pytest
+
+from ledger.errors import Cancelled, IdConflict, InvalidInput, NotFound
+from ledger.validation import parse
+from service.operations import adequacy
+from service.operations.registry import Call
+from tests.books import event, rate, statledger
+from tests.reference import ROOT
+
+EXAMPLES = ROOT / "examples" / "adequacy"
+ASKED = {"segment": "pensions", "as_of": "2025-12-31"}
+RUN = ["adequacy", "run", "--segment", "pensions", "--as-of", "2025-12-31"]
+
+
+def load(books):
+    books.add([json.loads(line) for line in (EXAMPLES / "ledger.jsonl").read_text().splitlines()])
+    return books
+
+
+@pytest.fixture
+def pensions(books):
+    return load(books)
+
+
+def test_a_recorded_run_reproduces_after_late_events(each_backend):
+    books = load(each_backend)
+    assumptions = json.loads((EXAMPLES / "assumptions.json").read_text())
+    recorded = books.ask("RecordAdequacy", id="ye25", assumptions=assumptions, **ASKED)
+    books.add(rate("2025-06-30", "UTILITY-34", "4.A"))
+
+    assert books.ask("RunAdequacy", assumptions=assumptions, **ASKED).result != recorded.result
+    assert books.ask("GetAdequacyRun", id="ye25") == recorded
+    again = books.ask("ReproduceAdequacyRun", id="ye25")
+    assert (again.reproduced, again.differences, again.position) == (True, [], recorded.position)
+    assert books.ask("Verify").sound
+
+
+def test_a_run_with_one_figure_altered_does_not_reproduce(pensions):
+    pensions.ask("RecordAdequacy", id="true", **ASKED)
+    with pensions.application.view("main") as view:
+        ((_, run),) = view.events("adequacy_run/true")
+    result = msgspec.structs.replace(run.result, additional_reserve=run.result.imr)
+    altered = msgspec.structs.replace(run, id="altered", result=result)
+    pensions.application.append("main", [(0, altered)], "tester", trusted=True)
+
+    outcome = statledger("adequacy", "reproduce", "altered", "--db", pensions.location)
+    assert outcome.code == 1
+    assert f"result.additional_reserve was {run.result.imr} and is now 0.00" in outcome.out
+    with pytest.raises(InvalidInput, match="only by its own command"):
+        pensions.add(msgspec.json.decode(msgspec.json.encode(altered)) | {"id": "forged"})
+
+
+def test_recording_again_stores_nothing_and_other_content_is_a_conflict(pensions):
+    first = pensions.ask("RecordAdequacy", id="ye25", **ASKED)
+    assert pensions.ask("RecordAdequacy", id="ye25", **ASKED).result == first.result
+    assert pensions.ask("ListAdequacyRuns").position == first.position + 1
+    for taken in ("ye25", "opening"):
+        with pytest.raises(IdConflict):
+            pensions.ask("RecordAdequacy", id=taken, assumptions={"years": 3}, **ASKED)
+
+
+def test_the_latest_run_stands_until_it_is_voided(pensions):
+    for name in ("first", "second"):
+        pensions.ask("RecordAdequacy", id=name, **ASKED)
+
+    def standing(as_of):
+        with pensions.application.view("main") as view:
+            query = parse(adequacy.AdequacyQuery, ASKED | {"as_of": as_of})
+            return [run.id for run in adequacy.standing_runs(view, query.as_of)]
+
+    assert (standing("2025-12-30"), standing("2026-03-31")) == ([], ["second"])
+    pensions.add(event("void", "2025-12-31", target="second", reason="wrong spreads"))
+    assert standing("2025-12-31") == ["first"]
+    with pytest.raises(NotFound):
+        pensions.ask("GetAdequacyRun", id="second")
+
+
+def recording(books, progress):
+    request = parse(adequacy.AdequacyRecording, ASKED | {"id": "ye25"})
+    return adequacy.record_adequacy(Call(books.application, "tester", progress), request)
+
+
+def test_progress_only_rises_and_an_append_lands_in_mid_run(pensions):
+    seen, receipts = [], []
+
+    def append():
+        receipts.append(pensions.add(rate("2025-06-30", "UTILITY-34", "4.A")))
+
+    def progress(done, total):
+        seen.append(done / total)
+        if done * 2 > total and not receipts:
+            writer = threading.Thread(target=append)
+            writer.start()
+            writer.join(10)
+            assert receipts
+
+    report = recording(pensions, progress)
+    assert seen == sorted(seen)
+    assert seen[-1] == 1
+    assert report.position == receipts[0].position - 1
+    assert pensions.ask("ReproduceAdequacyRun", id="ye25").reproduced
+
+
+@pytest.mark.parametrize("at", [0, 0.3, 0.7, 1])
+def test_a_cancelled_run_records_nothing(pensions, at):
+    def progress(done, total):
+        if done >= at * total:
+            raise Cancelled("stopped")
+
+    with pytest.raises(Cancelled):
+        recording(pensions, progress)
+    assert pensions.ask("ListAdequacyRuns").runs == []
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        RUN,
+        [*RUN, "--scenarios", "tilley_13", "--starting-rate", "0.15", "--avr-use", "add_assets"],
+        [
+            *RUN,
+            *("--assumptions", EXAMPLES / "assumptions.json"),
+            *("--scenarios", EXAMPLES / "scenarios.csv"),
+            *("--liabilities", EXAMPLES / "liabilities.csv", "--valuation-rate", "0"),
+        ],
+        ["c3", ROOT / "examples" / "c3" / "company-c-up.json"],
+        ["cody", EXAMPLES / "cody.json"],
+    ],
+)
+def test_a_server_gives_what_the_database_does(pensions, server, arguments):
+    direct = statledger(*arguments, "--db", pensions.location, "--format", "json").json()
+    assert statledger(*arguments, "--server", server.address, "--format", "json").json() == direct
+    assert statledger(*arguments, "--db", pensions.location).out.count("---") > 3
+
+
+def test_the_client_records_with_progress(pensions, client):
+    seen = []
+    report = client.record_adequacy(**ASKED, id="ye25", on_progress=lambda *step: seen.append(step))
+    assert (len(report.result.scenarios), bool(seen)) == (7, True)
+    assert client.reproduce_adequacy_run("ye25").reproduced
+    assert [run.id for run in client.list_adequacy_runs().runs] == ["ye25"]
+    assert list(client.events())[-1].event.adequacy_run.result == report.result
+
+
+def test_scenarios_read_the_same_from_a_table_and_from_json(pensions, tmp_path):
+    (tmp_path / "a.csv").write_text("Scenario;Year 0;Year 1\n1;5%;0,065\n2;0,04;\n")
+    (tmp_path / "b.json").write_text('[[0.05, 0.065], {"name": "2", "rates": [0.04]}]')
+    table, listed = (
+        statledger(*RUN, "--scenarios", path, "--db", pensions.location, "--format", "json").json()
+        for path in sorted(tmp_path.glob("[ab].*"))
+    )
+    assert table == listed
+    assert [one["years"][0]["rate"] for one in table["result"]["scenarios"]] == [0.065, 0.04]
+
+
+@pytest.mark.parametrize(
+    ("option", "content", "messages"),
+    [
+        (
+            "--scenarios",
+            "scenario,0,1,2\na,0.05,7,0.05\nb,0.05,,0.05\nc,x\n,0.05\n",
+            [
+                "row 2, field 1: must be",
+                "row 3, field 1: is blank",
+                "row 4, field 0",
+                "row 5, field name",
+            ],
+        ),
+        ("--scenarios", "scenario,0,2\na,0.05,0.05\n", ["row 1: the columns must be"]),
+        ("--scenarios", "[[0.05], [0.05, 9]]", ["field scenarios.1.rates.1"]),
+        ("--scenarios", "[[0.05", ["is not JSON"]),
+        ("--scenarios", "[]", ["field scenarios: the file holds none"]),
+        (
+            "--liabilities",
+            "date,amount\n2026-13-01,5\n2027-12-31,\n2028-12-31,1.001\n",
+            ["row 2, field date", "row 3, field amount: is required", "row 4, field amount"],
+        ),
+        ("--liabilities", "when,what\n2027-12-31,5\n", ["needs the columns date and amount"]),
+        ("--assumptions", '{"tax": 0.21}', ["field tax: is not a known field"]),
+        ("--assumptions", "[]", ["one JSON object (in given.txt)"]),
+    ],
+)
+def test_a_bad_file_names_its_row_and_field(pensions, tmp_path, option, content, messages):
+    (tmp_path / "given.txt").write_text(content)
+    outcome = statledger(*RUN, option, tmp_path / "given.txt", "--db", pensions.location)
+    assert (outcome.code, outcome.out) == (1, "")
+    assert [message for message in messages if message not in outcome.err] == []
+
+
+def test_c3_needs_neither_a_ledger_nor_numpy(tmp_path):
+    script = "import sys; sys.modules['numpy'] = None; from service.cli.main import main; main()"
+    model = ROOT / "examples" / "c3" / "company-a.json"
+    printed = subprocess.check_output(
+        [sys.executable, "-c", script, "c3", model, "--format", "json"],
+        cwd=tmp_path,
+        env={"PYTHONPATH": f"{ROOT}:{ROOT / 'protos'}"},
+    )
+    assert round(json.loads(printed)["book_value"]) == 662
+    assert list(tmp_path.iterdir()) == []
