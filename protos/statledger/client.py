@@ -4,11 +4,12 @@ import itertools
 import queue
 import tempfile
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import IO, Any
 
 import grpc
 
+from statledger.errors import LedgerError, Problem, invalid
 from statledger.v1 import service_pb2 as messages
 from statledger.v1.calls import Calls
 from statledger.v1.events_pb2 import Event
@@ -24,6 +25,12 @@ def _chunks(items: Iterable[Any], size: int) -> Iterator[list[Any]]:
     remaining = iter(items)
     while chunk := list(itertools.islice(remaining, size)):
         yield chunk
+
+
+def _numbered(events: Iterable[AnyEvent]) -> Iterator[tuple[int, AnyEvent]]:
+    if isinstance(events, Mapping | Event | str):
+        raise invalid("must be a list of events, even if there is only one", "events")
+    return enumerate(events, 1)
 
 
 def _parts(spool: IO[bytes], sizes: list[int]) -> Iterator[messages.ImportRequest]:
@@ -52,7 +59,7 @@ class Client(Calls):
         request = self.request(
             "Append", {"expected_position": expected_position, "dry_run": dry_run}
         )
-        add_events(request, enumerate(events, 1))
+        add_events(request, _numbered(events))
         receipt: messages.AppendResponse = self._retrying(
             lambda: self.stub.Append(request, metadata=self.metadata, timeout=self.timeout)
         )
@@ -63,13 +70,33 @@ class Client(Calls):
     ) -> Iterator[messages.AppendStreamResponse]:
         """Streams events in atomic batches, and yields each acknowledgement. Iterate to send.
 
-        At most `window` batches are unacknowledged. After an outage those are sent again.
+        At most `window` batches are unacknowledged. After an outage those are sent again. If a
+        batch is refused, or `events` raises, exactly the batches acknowledged so far are stored.
         """
         if batch_size < 1 or window < 1:
             raise ValueError("batch_size and window must be at least 1")
-        batches = _chunks(events, batch_size)
+        failures: list[Exception] = []
+        yield from self._stream(self._batches(_numbered(events), batch_size, failures), window)
+        if failures:
+            raise failures[0]
+
+    def _batches(
+        self, rows: Iterable[tuple[int, AnyEvent]], size: int, failures: list[Exception]
+    ) -> Iterator[messages.AppendStreamRequest]:
+        """Holds a failure back, so that the batches in flight are acknowledged before it is raised."""
+        try:
+            for batch in _chunks(rows, size):
+                request = self.request("AppendStream", {})
+                add_events(request, batch)
+                yield request
+        except Exception as failure:
+            failures.append(failure)
+
+    def _stream(
+        self, batches: Iterator[messages.AppendStreamRequest], window: int
+    ) -> Iterator[messages.AppendStreamResponse]:
         unacknowledged: deque[messages.AppendStreamRequest] = deque()
-        pauses = self._pauses()
+        pauses, acknowledged_rows = self._pauses(), 0
         while True:
             outbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
             for request in unacknowledged:
@@ -77,19 +104,20 @@ class Client(Calls):
             receipts = self.stub.AppendStream(iter(outbox.get, None), metadata=self.metadata)
             try:
                 while True:
-                    for batch in itertools.islice(batches, window - len(unacknowledged)):
-                        request = messages.AppendStreamRequest(company=self.company)
-                        add_events(request, enumerate(batch, 1))
+                    for request in itertools.islice(batches, window - len(unacknowledged)):
                         unacknowledged.append(request)
                         outbox.put(request)
                     if not unacknowledged:
                         return
-                    receipt = next(receipts)
-                    unacknowledged.popleft()
+                    receipt = next(receipts, None)
+                    if receipt is None:
+                        ended = Problem("the stream ended before every batch was acknowledged")
+                        raise LedgerError("UNAVAILABLE", grpc.StatusCode.UNAVAILABLE, [ended])
+                    acknowledged_rows += len(unacknowledged.popleft().events)
                     pauses = self._pauses()
                     yield receipt
             except grpc.RpcError as error:
-                self._wait_or_raise(error, pauses)
+                self._wait_or_raise(error, pauses, acknowledged_rows)
             finally:
                 outbox.put(None)
                 receipts.cancel()
@@ -103,7 +131,7 @@ class Client(Calls):
     ) -> messages.ImportResponse:
         """Stores any number of events, all or none."""
         return self.import_rows(
-            enumerate(events, 1), expected_position=expected_position, dry_run=dry_run
+            _numbered(events), expected_position=expected_position, dry_run=dry_run
         )
 
     def import_rows(
@@ -147,7 +175,7 @@ class Client(Calls):
         """Every event after a position, once and in order, then each new one as it is stored."""
         pauses = self._pauses()
         while True:
-            request = messages.SubscribeRequest(company=self.company, after_position=after_position)
+            request = self.request("Subscribe", {"after_position": after_position})
             pages = self.stub.Subscribe(request, metadata=self.metadata)
             try:
                 for page in pages:

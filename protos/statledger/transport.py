@@ -1,6 +1,7 @@
 """The client's channel, credentials and retries."""
 
 import random
+import re
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -27,6 +28,7 @@ _OPTIONS = (
     ("grpc.keepalive_time_ms", 60_000),
     ("grpc.http2.max_pings_without_data", 0),
 )
+_LOOPBACK = re.compile(r"(localhost|127\.[0-9.]+|\[::1\]):[0-9]+")
 
 
 class Transport:
@@ -50,15 +52,20 @@ class Transport:
         self.company, self.timeout, self.retry_seconds = company, timeout, retry_seconds
         if bool(tls_cert) != bool(tls_key):
             raise invalid("give a client certificate and its key together", "tls_key")
+        token = token and token.strip()  # one read from a file ends in a line feed
+        if token and not (token.isascii() and token.isprintable()):
+            raise invalid("holds a character that no token has", "token")
+        # gRPC follows https_proxy even to this machine, which the proxy cannot reach.
+        options = (*_OPTIONS, ("grpc.enable_http_proxy", int(not _LOOPBACK.fullmatch(address))))
         if tls or tls_ca or tls_cert:
             files = [
                 Path(path).read_bytes() if path else None for path in (tls_ca, tls_key, tls_cert)
             ]
             self.channel = grpc.secure_channel(
-                address, grpc.ssl_channel_credentials(*files), _OPTIONS
+                address, grpc.ssl_channel_credentials(*files), options
             )
         else:
-            self.channel = grpc.insecure_channel(address, _OPTIONS)
+            self.channel = grpc.insecure_channel(address, options)
         self.stub: Any = LedgerServiceStub(self.channel)  # type: ignore[no-untyped-call]
         self.metadata = [(TRAILER_HEADER, str(_TRAILER_BYTES))]
         if token:
@@ -80,10 +87,12 @@ class Transport:
             yield min(left, pause * random.uniform(0.5, 1))
             pause = min(2 * pause, 1.0)
 
-    def _wait_or_raise(self, error: grpc.RpcError, pauses: Iterator[float]) -> None:
+    def _wait_or_raise(
+        self, error: grpc.RpcError, pauses: Iterator[float], rows_before: int = 0
+    ) -> None:
         pause = next(pauses, None) if error.code() == grpc.StatusCode.UNAVAILABLE else None
         if pause is None:
-            raise from_rpc(error) from None
+            raise from_rpc(error, rows_before) from None
         time.sleep(pause)
 
     def _retrying(self, attempt: Callable[[], T], retry: bool = True) -> T:

@@ -1,14 +1,18 @@
 """Converts between protobuf messages and the JSON objects that files and reports use."""
 
 import datetime
+import difflib
+import numbers
+import re
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from decimal import Decimal
 from typing import Any
 
 from google.protobuf.descriptor import FieldDescriptor
 from google.protobuf.message import Message
 
-from statledger.errors import LedgerError, invalid
+from statledger.errors import LedgerError, Problem, invalid, refusal
 from statledger.v1.events_pb2 import Event
 
 Fields = Mapping[str, Any]
@@ -28,33 +32,63 @@ def _is_map(field: Any) -> bool:
     return bool(field.message_type and field.message_type.GetOptions().map_entry)
 
 
+def _suggestion(wrong: object, known: Iterable[str]) -> str:
+    close = difflib.get_close_matches(str(wrong)[:60].lower(), known, n=1)
+    return f"; did you mean {close[0]}?" if close else ""
+
+
+def _text(field: Any, value: Any, path: str) -> str:
+    if isinstance(value, datetime.date):
+        return value.isoformat()
+    # A CUSIP that is a number has lost its leading zeros.
+    if _is_number(value) and not field.name.endswith("security"):
+        return str(value)
+    if not isinstance(value, str):
+        raise invalid(f"{value!r:.60} must be text", path)
+    try:
+        value.encode()
+    except UnicodeError:
+        raise invalid(f"{value!r:.60} is not valid Unicode", path) from None
+    return value
+
+
+def _is_number(value: object) -> bool:
+    """Any real number, NumPy's included, but for True and False."""
+    return isinstance(value, numbers.Real | Decimal) and not isinstance(value, bool)
+
+
 def _value(field: Any, value: Any, path: str) -> Any:
+    """A value as protobuf takes it. It allows the spellings that a JSON Lines file may use."""
     if field.message_type is not None:
         if isinstance(value, Message):
             return value
         if not isinstance(value, Mapping):
             raise invalid("must be an object", path)
         return arguments(field.message_type, value, f"{path}.")
-    if field.type == FieldDescriptor.TYPE_STRING and not isinstance(value, str):
-        if isinstance(value, datetime.date):
-            return value.isoformat()
-        number = isinstance(value, int | float | Decimal) and not isinstance(value, bool)
-        # A CUSIP that is a number has lost its leading zeros.
-        if not number or field.name.endswith("security"):
-            raise invalid(f"{value!r} must be text", path)
-        return str(value)
-    if field.type == FieldDescriptor.TYPE_INT64 and isinstance(value, str):
-        return int(value) if value.removeprefix("-").isdecimal() else value
-    if field.type == FieldDescriptor.TYPE_DOUBLE and isinstance(value, Decimal):
+    if field.type == FieldDescriptor.TYPE_STRING:
+        return _text(field, value, path)
+    if field.type == FieldDescriptor.TYPE_BOOL:
+        if value not in (True, False, "true", "false"):
+            raise invalid(f"{value!r:.60} must be true or false", path)
+        return value in (True, "true")
+    if field.type == FieldDescriptor.TYPE_DOUBLE:
+        if not _is_number(value):
+            raise invalid(f"{value!r:.60} must be a number", path)
         return float(value)
-    return value
+    if field.type != FieldDescriptor.TYPE_INT64:
+        return value
+    whole = re.fullmatch(r"(-?[0-9]{1,19})(\.0*)?", str(value))
+    if not whole or abs(int(whole[1])) >= 2**63:
+        raise invalid(f"{value!r:.60} must be a whole number", path)
+    return int(whole[1])
 
 
 def _event_arguments(fields: Fields, path: str) -> dict[str, Any]:
     own = {name: value for name, value in fields.items() if name not in ("id", "date", "type")}
     kind = fields.get("type")
     if not isinstance(kind, str) or kind not in _TYPES:
-        raise invalid(f"{kind!r} is not an event type" if kind else "is required", f"{path}type")
+        unknown = f"{kind!r:.60} is not an event type{_suggestion(kind, _TYPES)}"
+        raise invalid(unknown if kind else "is required", f"{path}type")
     given = [(name, fields[name]) for name in ("id", "date") if fields.get(name) is not None]
     common = {
         name: _value(_EVENT.fields_by_name[name], value, path + name) for name, value in given
@@ -70,7 +104,8 @@ def arguments(descriptor: Any, fields: Fields, path: str = "") -> dict[str, Any]
     for name, value in fields.items():
         field, where = descriptor.fields_by_name.get(name), f"{path}{name}"
         if field is None:
-            raise invalid("is not a known field", where)
+            known = descriptor.fields_by_name.keys()
+            raise invalid(f"is not a known field{_suggestion(name, known)}", where)
         if value is None:
             continue
         if _is_map(field):
@@ -91,8 +126,9 @@ def arguments(descriptor: Any, fields: Fields, path: str = "") -> dict[str, Any]
 
 
 def add_events(message: Any, rows: Iterable[tuple[int, Fields | Event]]) -> None:
-    """Puts events, each with its row number, in a request's `events`."""
+    """Puts events, each with its row number, in a request's `events`, or names each that is wrong."""
     add = message.events.add
+    problems: list[Problem] = []
     for count, (row, event) in enumerate(rows):
         if isinstance(event, Event):
             message.events.append(event)
@@ -102,31 +138,24 @@ def add_events(message: Any, rows: Iterable[tuple[int, Fields | Event]]) -> None
             own = dict(event)
             kind = own.pop("type")
             add(id=own.pop("id"), date=own.pop("date"), **{kind: own})
-        except (TypeError, ValueError, KeyError, AttributeError):
+        except (TypeError, ValueError, KeyError, AttributeError, OverflowError):
             del message.events[count:]
-            _add_converted(add, event, row)
+            problems += _add_converted(add, event, row)
+    if problems:
+        raise refusal(problems)
 
 
-def _add_converted(add: Any, event: Fields, row: int) -> None:
-    event_id = str(event.get("id", ""))
+def _add_converted(add: Any, event: object, row: int) -> list[Problem]:
+    if not isinstance(event, Mapping):
+        return [Problem(f"an event is a mapping or an Event, not {event!r:.60}", row=row)]
+    event_id = str(event.get("id") or "")[:200]
     try:
-        built = arguments(_EVENT, event)
+        add(**arguments(_EVENT, event))
     except LedgerError as error:
-        raise invalid(error.problems[0].cause, error.problems[0].field, event_id, row) from None
-    try:
-        add(**built)
+        return [replace(problem, event_id=event_id, row=row) for problem in error.problems]
     except (TypeError, ValueError) as error:
-        kind = event["type"]
-        wrong = (name for name, value in built[kind].items() if not _fits({kind: {name: value}}))
-        raise invalid(f"has the wrong type ({error})", next(wrong, "id"), event_id, row) from None
-
-
-def _fits(fields: Fields) -> bool:
-    try:
-        Event(**fields)
-    except (TypeError, ValueError):
-        return False
-    return True
+        return [Problem(f"has a value that cannot be sent ({error})", "", event_id, row)]
+    return []
 
 
 def _plain(field: Any, value: Any, sent: bool) -> Any:
