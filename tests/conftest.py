@@ -1,5 +1,4 @@
 import contextlib
-import itertools
 import os
 import shutil
 
@@ -10,7 +9,7 @@ from service.application import Application
 from service.grpc.server import GrpcServer
 from statledger import Client
 from tests.books import Books
-from tests.reference import unavailable
+from tests.postgres import new_database
 
 settings.register_profile(
     "seeded",
@@ -20,9 +19,6 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
-
-POSTGRES = os.environ.get("TEST_POSTGRES_URL", "postgresql://postgres@127.0.0.1:5432/postgres")
-_names = itertools.count()
 
 
 @pytest.fixture(autouse=True)
@@ -48,17 +44,8 @@ def sqlite_path(tmp_path, _empty_ledger):
 @pytest.fixture
 def postgres_url():
     """A new PostgreSQL database with no tables."""
-    import psycopg
-
-    try:
-        server = psycopg.connect(POSTGRES, autocommit=True, connect_timeout=5)
-    except psycopg.OperationalError:
-        unavailable("PostgreSQL (set TEST_POSTGRES_URL)")
-    name = f"statledger_test_{os.getpid()}_{next(_names)}"
-    with server:
-        server.execute(f"CREATE DATABASE {name}")
-        yield f"{POSTGRES.rpartition('/')[0]}/{name}"
-        server.execute(f"DROP DATABASE {name} WITH (FORCE)")
+    with new_database() as url:
+        yield url
 
 
 @pytest.fixture(params=["sqlite_path", "postgres_url"], ids=["sqlite", "postgresql"])
