@@ -25,7 +25,7 @@ from service.operations.queries import CompanyRequest
 from service.operations.registry import Call, Operation, Role, operations
 
 if TYPE_CHECKING:
-    from service.grpc.handlers import Guard
+    from service.access import Guard
 
 # From the Authorization header to a status, a content type and a body.
 ExtraRoute = Callable[[str | None], tuple[int, str, bytes | str]]

@@ -10,12 +10,13 @@ import tempfile
 import threading
 from collections.abc import AsyncIterator, Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from typing import IO, Any, Protocol, TypeVar
+from typing import IO, Any, TypeVar
 
 import grpc
 from msgspec.structs import replace
 
 from ledger.errors import Cancelled, InvalidInput, LedgerError, StorageUnavailable
+from service.access import Guard
 from service.application import Application
 from service.batch import Batch, Row
 from service.grpc import messages, status
@@ -33,18 +34,6 @@ _PROGRESS_SECONDS = 0.1
 _THREADS = {"read": 8, "write": 8, "run": 2}
 
 log = logging.getLogger("statledger.grpc")
-
-
-class Guard(Protocol):
-    def admit(self, authorization: str | None, company: str, role: Role) -> str:
-        """The caller's name, if the authorization header grants the role in the company."""
-
-
-class OpenGuard:
-    """Lets anyone do anything. It is for a server on loopback."""
-
-    def admit(self, authorization: str | None, company: str, role: Role) -> str:
-        return "anonymous"
 
 
 def _header(context: Context, name: str) -> str | None:

@@ -12,8 +12,9 @@ from grpc_reflection.v1alpha import reflection
 
 from ledger import limits
 from ledger.errors import InvalidInput
+from service.access import Guard, OpenGuard
 from service.application import Application
-from service.grpc.handlers import SERVICE, Guard, Handlers, OpenGuard
+from service.grpc.handlers import SERVICE, Handlers
 
 GRACE_SECONDS = 20.0
 _OPTIONS = (

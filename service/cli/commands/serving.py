@@ -19,6 +19,8 @@ def serve(
         str, Option(envvar="STATLEDGER_DB", help="A SQLite file or PostgreSQL URL.")
     ] = DEFAULT_DATABASE,
     listen: Annotated[str, Option(help="The gRPC address.")] = "127.0.0.1:50051",
+    console: Annotated[str, Option(help="The console's address, or off.")] = "off",
+    scheduler: Annotated[bool, Option(help="Run the scheduled jobs.")] = True,
 ) -> None:
     """Serve the ledger over gRPC until interrupted."""
     from service.grpc.server import GrpcServer  # grpc is slow to import
