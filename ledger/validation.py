@@ -192,6 +192,12 @@ def _cause(struct: type[msgspec.Struct], error: ErrorDetails) -> str:
     return f"{_shown(value)}: {error['msg'].lower()}"
 
 
+def _value_at(value: Any, field: str) -> object:
+    for step in field.split("."):
+        value = value[int(step)] if isinstance(value, list) else value.get(step, {})
+    return value or "it"
+
+
 def parse(struct: type[S], fields: Mapping[str, Any]) -> S:
     """Builds a struct from JSON, or raises InvalidInput with every field that is wrong."""
     validate = _validator(struct)
@@ -214,7 +220,7 @@ def parse(struct: type[S], fields: Mapping[str, Any]) -> S:
         cause, _, path = str(refusal).partition(" - at `$.")
         field = re.sub(r"\[(\d+)\]", r".\1", path.rstrip("`"))
         if "RFC3339" in cause:
-            cause = f"{wire.get(field, 'it')} is not a day of the calendar"
+            cause = f"{_value_at(wire, field)} is not a day of the calendar"
         raise InvalidInput(cause, field) from None
 
 
@@ -223,9 +229,11 @@ def parse_event(fields: Mapping[str, Any], row: int = 0, *, trusted: bool = Fals
     try:
         name = fields.get("type")
         struct = EVENT_TYPES.get(name) if isinstance(name, str) else None
+        if not name:
+            raise InvalidInput("is required", "type")
         if struct is None:
             unknown = f"{_shown(name)} is not an event type{_suggestion(name, list(EVENT_TYPES))}"
-            raise InvalidInput(unknown if name else "is required", "type")
+            raise InvalidInput(unknown, "type")
         if struct.service_only and not trusted:
             raise InvalidInput(f"a {name} event is written only by its own command", "type")
         event = parse(struct, fields)

@@ -112,6 +112,7 @@ def _postgresql_engine(url: sa.URL) -> sa.Engine:
             url,
             isolation_level="AUTOCOMMIT",  # transactions are begun by name, below
             connect_args={} if "connect_timeout" in url.query else {"connect_timeout": 10},
+            client_encoding="utf8",
             max_overflow=-1,
             pool_use_lifo=True,
             use_native_hstore=False,
@@ -248,6 +249,12 @@ class Database:
 
         if not create and self._schema_version() is None:
             raise NotFound(f"{self.name} holds no ledger yet; import or serve creates one", "db")
+        if not self.sqlite:
+            with self.reading() as session:
+                (encoding,) = session.row("SHOW server_encoding")
+            if encoding not in ("UTF8", "SQL_ASCII"):
+                cause = f"{self.name} is in {encoding}, which cannot hold every name; use UTF8"
+                raise InvalidInput(cause, "db")
         settings = config.Config()
         settings.set_main_option("script_location", str(MIGRATIONS).replace("%", "%%"))
         with self._translated(), self.engine.connect() as connection:

@@ -30,6 +30,10 @@ def _guard_sqlite() -> None:
         "EXISTS (SELECT 1 FROM events WHERE company_id = NEW.company_id AND position = NEW.position)"
         f" OR EXISTS (SELECT 1 FROM events WHERE company_id = NEW.company_id AND id = NEW.id) {refuse}"
     )
+    op.execute(
+        "CREATE TRIGGER companies_no_replace BEFORE INSERT ON companies WHEN "
+        f"EXISTS (SELECT 1 FROM companies WHERE id = NEW.id OR name = NEW.name) {refuse}"
+    )
 
 
 def _guard_postgresql() -> None:
