@@ -3,6 +3,7 @@
 import functools
 import hashlib
 import html
+from collections.abc import Iterable
 from pathlib import Path
 from string import Template
 
@@ -13,6 +14,7 @@ from projections.avr import page as avr_page
 from projections.imr import page as imr_page
 from projections.rules.statute import BANDS
 from service.console.transport import Response
+from service.operations.registry import Operation, Role, operations
 
 _HERE = Path(__file__).parent
 _TYPES = {
@@ -22,6 +24,23 @@ _TYPES = {
 }
 
 
+def served_operations() -> dict[str, Operation]:
+    """What a reader may call, apart from streams."""
+    return {
+        name: operation
+        for name, operation in operations().items()
+        if operation.role is Role.READER and operation.shape in ("unary", "progress")
+    }
+
+
+def _views(names: Iterable[str]) -> bytes:
+    """A module that lists the files in views/, so that adding one is all that it takes."""
+    files = sorted(name for name in names if name.startswith("views/"))
+    imports = "".join(f'import view{n} from "./{name}";\n' for n, name in enumerate(files))
+    listed = ", ".join(f"view{n}" for n in range(len(files)))
+    return f"{imports}export default [{listed}].flat();\n".encode()
+
+
 def _terms() -> bytes:
     """The names that the ledger declares, as a module, so that the console repeats none."""
     terms = {
@@ -29,6 +48,10 @@ def _terms() -> bytes:
         "IMR_LABELS": imr_page.LABELS,
         "BANDS": list(BANDS),
         "EVENT_TYPES": sorted(EVENT_TYPES),
+        "REQUEST_FIELDS": {
+            name: operation.request.__struct_fields__
+            for name, operation in served_operations().items()
+        },
     }
     return b"".join(
         b"export const %s = %s;\n" % (name.encode(), msgspec.json.encode(value))
@@ -45,6 +68,7 @@ def assets() -> dict[str, Response]:
         for path in folder.rglob("*")
         if path.suffix in _TYPES
     }
+    bodies |= {"terms.js": _terms(), "views.js": _views(bodies)}
     return {
         name: Response(
             200,
@@ -52,7 +76,7 @@ def assets() -> dict[str, Response]:
             body,
             {"Cache-Control": "no-cache", "ETag": f'"{hashlib.sha256(body).hexdigest()[:32]}"'},
         )
-        for name, body in (bodies | {"terms.js": _terms()}).items()
+        for name, body in bodies.items()
     }
 
 

@@ -19,7 +19,7 @@ from ledger.store.log import companies
 from ledger.validation import parse
 from service.application import DEFAULT_COMPANY, Application
 from service.console import credentials
-from service.console.assets import assets, page
+from service.console.assets import assets, page, served_operations
 from service.console.transport import HttpServer, Request, Response, log
 from service.operations.queries import CompanyRequest
 from service.operations.registry import Call, Operation, Role, operations
@@ -58,11 +58,7 @@ class Route(NamedTuple):
 # A page names its company in the query, and an operation in its JSON body.
 ROUTES = [
     Route("GET", "/", Role.READER),
-    *(
-        Route("POST", f"/api/{name}", Role.READER)
-        for name, operation in operations().items()
-        if operation.role is Role.READER and operation.shape in ("unary", "progress")
-    ),
+    *(Route("POST", f"/api/{name}", Role.READER) for name in served_operations()),
     Route("GET", "/sign-in", None),
     Route("POST", "/sign-in", None),
     Route("POST", "/sign-out", None),

@@ -229,6 +229,13 @@ class Calls(Transport):
             service_pb2.GetNegativeImrResponse, self.call("GetNegativeImr", _given, retry=True)
         )
 
+    def get_outline(
+        self, *, at_position: int | None = None, known_at: str | None = None
+    ) -> service_pb2.GetOutlineResponse:
+        """The position that a recording time comes to, and the ledger's dates and accounts."""
+        _given: dict[str, Any] = {"at_position": at_position, "known_at": known_at}
+        return cast(service_pb2.GetOutlineResponse, self.call("GetOutline", _given, retry=True))
+
     def get_series(
         self,
         from_date: datetime.date | str,

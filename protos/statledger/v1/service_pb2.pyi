@@ -2052,6 +2052,128 @@ class GetNegativeImrResponse(_message.Message):
 Global___GetNegativeImrResponse: _TypeAlias = GetNegativeImrResponse  # noqa: Y015
 
 @_typing.final
+class GetOutlineRequest(_message.Message):
+    """A request about the ledger as it was known at some moment; by default, now."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    COMPANY_FIELD_NUMBER: _builtins.int
+    AT_POSITION_FIELD_NUMBER: _builtins.int
+    KNOWN_AT_FIELD_NUMBER: _builtins.int
+    company: _builtins.str
+    """Whose ledger. The default is main."""
+    at_position: _builtins.int
+    """Count only the events up to this position."""
+    known_at: _builtins.str
+    """Or those recorded by this RFC 3339 instant or UTC date."""
+    def __init__(
+        self,
+        *,
+        company: _builtins.str | None = ...,
+        at_position: _builtins.int | None = ...,
+        known_at: _builtins.str | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_at_position", b"_at_position", "_company", b"_company", "_known_at", b"_known_at", "at_position", b"at_position", "company", b"company", "known_at", b"known_at"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_at_position", b"_at_position", "_company", b"_company", "_known_at", b"_known_at", "at_position", b"at_position", "company", b"company", "known_at", b"known_at"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__at_position: _TypeAlias = _typing.Literal["at_position"]  # noqa: Y015
+    _WhichOneofArgType__at_position: _TypeAlias = _typing.Literal["_at_position", b"_at_position"]  # noqa: Y015
+    _WhichOneofReturnType__company: _TypeAlias = _typing.Literal["company"]  # noqa: Y015
+    _WhichOneofArgType__company: _TypeAlias = _typing.Literal["_company", b"_company"]  # noqa: Y015
+    _WhichOneofReturnType__known_at: _TypeAlias = _typing.Literal["known_at"]  # noqa: Y015
+    _WhichOneofArgType__known_at: _TypeAlias = _typing.Literal["_known_at", b"_known_at"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__at_position) -> _WhichOneofReturnType__at_position | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__company) -> _WhichOneofReturnType__company | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__known_at) -> _WhichOneofReturnType__known_at | None: ...
+
+Global___GetOutlineRequest: _TypeAlias = GetOutlineRequest  # noqa: Y015
+
+@_typing.final
+class GetOutlineResponse(_message.Message):
+    """The extent of a company's ledger."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    COMPANY_FIELD_NUMBER: _builtins.int
+    POSITION_FIELD_NUMBER: _builtins.int
+    HEAD_HASH_FIELD_NUMBER: _builtins.int
+    RECORDED_AT_FIELD_NUMBER: _builtins.int
+    RULES_VERSION_FIELD_NUMBER: _builtins.int
+    LAST_POSITION_FIELD_NUMBER: _builtins.int
+    OPENING_DATE_FIELD_NUMBER: _builtins.int
+    FIRST_DATE_FIELD_NUMBER: _builtins.int
+    LAST_DATE_FIELD_NUMBER: _builtins.int
+    ACCOUNTS_FIELD_NUMBER: _builtins.int
+    BOOK_ACCOUNTS_FIELD_NUMBER: _builtins.int
+    company: _builtins.str
+    """Whose ledger."""
+    position: _builtins.int
+    """The position that the request comes to."""
+    head_hash: _builtins.str
+    """The hash there, in hexadecimal."""
+    recorded_at: _builtins.str
+    """When it was recorded, in UTC."""
+    rules_version: _builtins.str
+    """The version of the built-in rules."""
+    last_position: _builtins.int
+    """Where the log ends now."""
+    opening_date: _builtins.str
+    """The date of the opening balances."""
+    first_date: _builtins.str
+    """The earliest transaction's date, in the whole log."""
+    last_date: _builtins.str
+    """The latest, apart from any after the last recording."""
+    @_builtins.property
+    def accounts(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The general account, then the separate accounts."""
+
+    @_builtins.property
+    def book_accounts(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Those that have an IMR."""
+
+    def __init__(
+        self,
+        *,
+        company: _builtins.str = ...,
+        position: _builtins.int = ...,
+        head_hash: _builtins.str = ...,
+        recorded_at: _builtins.str | None = ...,
+        rules_version: _builtins.str = ...,
+        last_position: _builtins.int = ...,
+        opening_date: _builtins.str | None = ...,
+        first_date: _builtins.str | None = ...,
+        last_date: _builtins.str | None = ...,
+        accounts: _abc.Iterable[_builtins.str] | None = ...,
+        book_accounts: _abc.Iterable[_builtins.str] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_first_date", b"_first_date", "_last_date", b"_last_date", "_opening_date", b"_opening_date", "_recorded_at", b"_recorded_at", "first_date", b"first_date", "last_date", b"last_date", "opening_date", b"opening_date", "recorded_at", b"recorded_at"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_first_date", b"_first_date", "_last_date", b"_last_date", "_opening_date", b"_opening_date", "_recorded_at", b"_recorded_at", "accounts", b"accounts", "book_accounts", b"book_accounts", "company", b"company", "first_date", b"first_date", "head_hash", b"head_hash", "last_date", b"last_date", "last_position", b"last_position", "opening_date", b"opening_date", "position", b"position", "recorded_at", b"recorded_at", "rules_version", b"rules_version"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__first_date: _TypeAlias = _typing.Literal["first_date"]  # noqa: Y015
+    _WhichOneofArgType__first_date: _TypeAlias = _typing.Literal["_first_date", b"_first_date"]  # noqa: Y015
+    _WhichOneofReturnType__last_date: _TypeAlias = _typing.Literal["last_date"]  # noqa: Y015
+    _WhichOneofArgType__last_date: _TypeAlias = _typing.Literal["_last_date", b"_last_date"]  # noqa: Y015
+    _WhichOneofReturnType__opening_date: _TypeAlias = _typing.Literal["opening_date"]  # noqa: Y015
+    _WhichOneofArgType__opening_date: _TypeAlias = _typing.Literal["_opening_date", b"_opening_date"]  # noqa: Y015
+    _WhichOneofReturnType__recorded_at: _TypeAlias = _typing.Literal["recorded_at"]  # noqa: Y015
+    _WhichOneofArgType__recorded_at: _TypeAlias = _typing.Literal["_recorded_at", b"_recorded_at"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__first_date) -> _WhichOneofReturnType__first_date | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__last_date) -> _WhichOneofReturnType__last_date | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__opening_date) -> _WhichOneofReturnType__opening_date | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__recorded_at) -> _WhichOneofReturnType__recorded_at | None: ...
+
+Global___GetOutlineResponse: _TypeAlias = GetOutlineResponse  # noqa: Y015
+
+@_typing.final
 class GetSeriesRequest(_message.Message):
     """A question about a range of dates."""
 

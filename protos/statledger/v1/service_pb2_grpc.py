@@ -110,6 +110,11 @@ class LedgerServiceStub:
                 request_serializer=statledger_dot_v1_dot_service__pb2.GetNegativeImrRequest.SerializeToString,
                 response_deserializer=statledger_dot_v1_dot_service__pb2.GetNegativeImrResponse.FromString,
                 _registered_method=True)
+        self.GetOutline = channel.unary_unary(
+                '/statledger.v1.LedgerService/GetOutline',
+                request_serializer=statledger_dot_v1_dot_service__pb2.GetOutlineRequest.SerializeToString,
+                response_deserializer=statledger_dot_v1_dot_service__pb2.GetOutlineResponse.FromString,
+                _registered_method=True)
         self.GetSeries = channel.unary_unary(
                 '/statledger.v1.LedgerService/GetSeries',
                 request_serializer=statledger_dot_v1_dot_service__pb2.GetSeriesRequest.SerializeToString,
@@ -357,6 +362,15 @@ class LedgerServiceServicer:
 
     def GetNegativeImr(self, request, context):
         """Negative IMR netted across accounts, with what is disallowed and what INT 23-01 admits.
+
+        Role: reader.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def GetOutline(self, request, context):
+        """The position that a recording time comes to, and the ledger's dates and accounts.
 
         Role: reader.
         """
@@ -641,6 +655,11 @@ def add_LedgerServiceServicer_to_server(servicer, server):
                     servicer.GetNegativeImr,
                     request_deserializer=statledger_dot_v1_dot_service__pb2.GetNegativeImrRequest.FromString,
                     response_serializer=statledger_dot_v1_dot_service__pb2.GetNegativeImrResponse.SerializeToString,
+            ),
+            'GetOutline': grpc.unary_unary_rpc_method_handler(
+                    servicer.GetOutline,
+                    request_deserializer=statledger_dot_v1_dot_service__pb2.GetOutlineRequest.FromString,
+                    response_serializer=statledger_dot_v1_dot_service__pb2.GetOutlineResponse.SerializeToString,
             ),
             'GetSeries': grpc.unary_unary_rpc_method_handler(
                     servicer.GetSeries,
@@ -1159,6 +1178,33 @@ class LedgerService:
             '/statledger.v1.LedgerService/GetNegativeImr',
             statledger_dot_v1_dot_service__pb2.GetNegativeImrRequest.SerializeToString,
             statledger_dot_v1_dot_service__pb2.GetNegativeImrResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def GetOutline(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/statledger.v1.LedgerService/GetOutline',
+            statledger_dot_v1_dot_service__pb2.GetOutlineRequest.SerializeToString,
+            statledger_dot_v1_dot_service__pb2.GetOutlineResponse.FromString,
             options,
             channel_credentials,
             insecure,

@@ -1,0 +1,126 @@
+// The parts that pages are made of.
+
+import { changed, go, parameters } from "./address.js";
+import { Refusal } from "./api.js";
+import { el, put } from "./dom.js";
+
+export const link = (href, ...content) => el("a", { href }, content);
+export const code = (text) => el("code", {}, text);
+export const note = (...content) => el("p", { class: "note" }, content);
+export const button = (href, text) => el("a", { href, class: "button" }, text);
+
+/** tone: good, warn or bad. */
+export const badge = (text, tone) => el("span", { class: ["badge", tone] }, text);
+export const banner = (tone, ...content) => el("div", { class: ["banner", tone] }, content);
+
+/** card("Title", ...content), or card({title, note, action}, ...content). */
+export function card(heading, ...content) {
+  const { title, note: text, action } = typeof heading === "string" ? { title: heading } : heading;
+  const head = el("header", {}, el("div", {}, el("h2", {}, title), text && note(text)), action);
+  return el("section", { class: "card" }, head, content);
+}
+
+/** Side by side where there is room. */
+export const columns = (...cards) => el("div", { class: "columns" }, cards);
+export const stack = (...cards) => el("div", { class: "stack" }, cards);
+
+/** Headline figures: [{label, value, detail, href}]. The value is text, already formatted. */
+export function tiles(items) {
+  const tile = ({ label, value, detail, href }) =>
+    el(
+      href ? "a" : "div",
+      { class: "tile", href },
+      el("span", { class: "label" }, label),
+      el("strong", {}, value),
+      detail && el("span", { class: "detail" }, detail),
+    );
+  return el("div", { class: "tiles" }, items.filter(Boolean).map(tile));
+}
+
+/** Named values: [[name, value]]. Pairs with no value are left out. */
+export function facts(pairs) {
+  const given = pairs.filter((pair) => pair && pair[1] != null && pair[1] !== "");
+  return el("dl", { class: "facts" }, given.map(([name, value]) => [el("dt", {}, name), el("dd", {}, value)]));
+}
+
+/** Says that there is nothing to show, and what would put something there. */
+export function empty(title, ...advice) {
+  return el("div", { class: "empty" }, el("strong", {}, title), advice.length > 0 && el("p", {}, advice));
+}
+
+const HEADLINES = {
+  INVALID_INPUT: "The ledger cannot use this request",
+  LIMIT_EXCEEDED: "This request is too large",
+  IMPOSSIBLE_HISTORY: "These events cannot all happen",
+  MISSING_DATA: "The ledger needs more data for this",
+  NOT_FOUND: "Not found",
+  UNAUTHENTICATED: "You are signed out",
+  PERMISSION_DENIED: "Your token does not allow this",
+  STORAGE_UNAVAILABLE: "The ledger is not available",
+  DAMAGED_LEDGER: "The ledger is damaged",
+  UNREACHABLE: "The server cannot be reached",
+};
+
+export function failure(error) {
+  if (!(error instanceof Refusal) && error.name !== "AbortError") console.error(error);
+  const problems = error.problems ?? [{ cause: String(error) }];
+  const place = ({ row, event_id: id, field }) =>
+    [row && `row ${row}`, id && `event ${id}`, field].filter(Boolean).join(", ");
+  const signIn = ["UNAUTHENTICATED", "PERMISSION_DENIED"].includes(error.code);
+  const retry = ["UNREACHABLE", "STORAGE_UNAVAILABLE"].includes(error.code);
+  return el(
+    "div",
+    { class: "failure", role: "alert" },
+    el("strong", {}, HEADLINES[error.code] ?? "Something went wrong"),
+    el("ul", {}, problems.map((one) => el("li", {}, place(one) && [code(place(one)), " "], one.cause))),
+    signIn && button(`sign-in${location.search}`, "Sign in"),
+    retry && el("button", { onclick: () => go(location.search) }, "Try again"),
+  );
+}
+
+/** A part that loads, and may fail, by itself. `make` is an async function that returns content. */
+export function later(make) {
+  const holder = el("div", { class: "later", "aria-busy": "true" });
+  make()
+    .catch(failure)
+    .then((content) => put(holder, content).removeAttribute("aria-busy"));
+  return holder;
+}
+
+/** A control with its label. With `options`, as [value, text] pairs, it is a list to choose from. */
+export function field(label, name, { options, value = parameters()[name] ?? "", ...attributes } = {}) {
+  const option = ([key, text]) => el("option", { value: key, selected: key === value }, text);
+  const control = options
+    ? el("select", { name, ...attributes }, options.map(option))
+    : el("input", { name, value, autocomplete: "off", ...attributes });
+  return el("label", { class: "field" }, el("span", {}, label), control);
+}
+
+/** A form of fields that are kept in the address. `reset` names parameters that a change voids. */
+export function filters(fields, { submit, reset = [] } = {}) {
+  const apply = (event) => {
+    event.preventDefault();
+    const typed = [...new FormData(form)].map(([name, value]) => [name, value.trim()]);
+    go(changed(Object.fromEntries([...reset.map((name) => [name, null]), ...typed])));
+  };
+  const form = el(
+    "form",
+    { class: "filters", onsubmit: apply, onchange: (event) => event.target.matches("select") && apply(event) },
+    fields,
+    submit && el("button", { class: "primary", name: "apply" }, submit),
+  );
+  return form;
+}
+
+/** A choice of account, if there is more than one. `all` names the choice of none. */
+export function accountField(accounts, all) {
+  const options = accounts.map((name) => [name, name === "general" ? "General account" : name]);
+  return accounts.length > 1 && field("Account", "account", { options: all ? [["", all], ...options] : options });
+}
+
+/** Links that set one parameter: tabs("part", [[null, "First"], ["second", "Second"]]). */
+export function tabs(name, choices) {
+  const now = parameters()[name] ?? null;
+  const tab = ([value, text]) => el("a", { href: changed({ [name]: value }), "aria-current": value === now && "true" }, text);
+  return el("nav", { class: "tabs", "aria-label": "Parts of this page" }, choices.map(tab));
+}

@@ -1,0 +1,119 @@
+// The overview: where the reserves stand, and how they got there.
+
+import { pageAt, traceAt } from "../address.js";
+import { lineChart } from "../charts.js";
+import { el } from "../dom.js";
+import { compact, day, isNegative, isZero, minus, money, month, percent, ratio, SUB_COMPONENTS, yearOf } from "../format.js";
+import { card, columns, empty, link, tiles } from "../parts.js";
+import { runOffChart } from "../run-off.js";
+
+const YEARS_SHOWN = 3;
+
+const dollars = (amount) => money(amount).replace(/^\(?/, "$&$$");
+
+function movement(now, before) {
+  const change = minus(now, before);
+  if (isZero(change)) return "No change this year";
+  return `${isNegative(change) ? "Down" : "Up"} ${compact(change.replace("-", ""))} this year`;
+}
+
+function headlines(avr, imr, holdings) {
+  const funded = ratio(avr[16].total, avr[9].total);
+  return tiles([
+    {
+      label: "Asset Valuation Reserve",
+      value: dollars(avr[16].total),
+      detail: [movement(avr[16].total, avr[1].total), funded && ` · ${percent(funded, 0)} of maximum`],
+      href: pageAt("avr"),
+    },
+    {
+      label: "Interest Maintenance Reserve",
+      value: dollars(imr[6]),
+      detail: [movement(imr[6], imr[1]), " · general account"],
+      href: pageAt("imr"),
+    },
+    {
+      label: "Interest gains (losses) this year",
+      value: dollars(imr[2]),
+      detail: "Deferred by the IMR, net of tax",
+      href: traceAt("imr.2"),
+    },
+    {
+      label: "Book value of holdings",
+      value: dollars(holdings.total_book_value),
+      detail: "All accounts",
+      href: pageAt("holdings"),
+    },
+  ]);
+}
+
+function subComponent(points, name, title) {
+  const dates = points.map((point) => point.as_of);
+  const values = (field) => points.map((point) => point[field][name]);
+  const { avr, avr_maximum: maximum } = points.at(-1);
+  const funded = ratio(avr[name], maximum[name]);
+  const unused = [...values("avr"), ...values("avr_maximum")].every(isZero);
+  return card(
+    {
+      title,
+      note: funded && `${percent(funded, 0)} of its maximum of ${compact(maximum[name])}`,
+      action: el("a", { class: "headline", href: traceAt(`avr.16.${name}`) }, dollars(avr[name])),
+    },
+    unused
+      ? empty("No assets and no reserve")
+      : lineChart({
+          label: `AVR for ${title.toLowerCase()}, against its objective and maximum`,
+          x: dates,
+          xLabel: month,
+          xTitle: day,
+          height: 150,
+          href: (index) => pageAt("avr", { as_of: dates[index] }),
+          series: [
+            { name: "Reserve", values: values("avr"), style: "area" },
+            { name: "Objective", values: values("avr_objective"), style: "dashed", tone: 1 },
+            { name: "Maximum", values: values("avr_maximum"), style: "dotted", tone: "ink" },
+          ],
+        }),
+  );
+}
+
+function imrHistory(points) {
+  const dates = points.map((point) => point.as_of);
+  return lineChart({
+    label: "The general account's IMR",
+    x: dates,
+    xLabel: month,
+    xTitle: day,
+    height: 200,
+    href: (index) => pageAt("imr", { as_of: dates[index] }),
+    series: [{ name: "IMR", values: points.map((point) => point.imr), style: "area", tone: 1 }],
+  });
+}
+
+export default {
+  name: "overview",
+  title: "Overview",
+  group: "",
+  order: 0,
+  async render({ ask, asOf, outline }) {
+    const start = [`${yearOf(asOf) - YEARS_SHOWN}-12-31`, outline.opening_date ?? outline.first_date ?? asOf].sort()[1];
+    const [avr, imr, holdings, { points }, unamortized] = await Promise.all([
+      ask("GetAvr"),
+      ask("GetImr"),
+      ask("GetHoldings"),
+      ask("GetSeries", { from_date: [start, asOf].sort()[0], to_date: asOf }),
+      ask("GetImrUnamortized"),
+    ]);
+    return [
+      headlines(avr.lines, imr.lines, holdings),
+      el("div", { class: "columns pairs" }, Object.entries(SUB_COMPONENTS).map(([name, title]) => subComponent(points, name, title))),
+      columns(
+        card({ title: "IMR balance", note: "General account, at each month end" }, imrHistory(points)),
+        card(
+          { title: "IMR run-off by band", note: "Release to income in each year, by years to maturity at sale", action: link(pageAt("imr"), "IMR page") },
+          runOffChart(unamortized, 180),
+        ),
+      ),
+    ];
+  },
+};

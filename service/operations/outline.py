@@ -1,0 +1,63 @@
+"""What a ledger covers, for a reader who has yet to choose a date or an account."""
+
+from datetime import date
+
+from msgspec import Struct
+
+from ledger.events.base import COMPANY
+from ledger.events.fields import GENERAL
+from ledger.store.log import Log
+from projections.rules.statute import RULES_VERSION
+from service.application import instant_text
+from service.operations.queries import KnownAt, viewing
+from service.operations.registry import Call, Role, operation
+
+
+class Outline(Struct, frozen=True, kw_only=True):
+    """The extent of a company's ledger."""
+
+    company: str  # Whose ledger.
+    position: int  # The position that the request comes to.
+    head_hash: str  # The hash there, in hexadecimal.
+    recorded_at: str | None = None  # When it was recorded, in UTC.
+    rules_version: str  # The version of the built-in rules.
+    last_position: int  # Where the log ends now.
+    opening_date: date | None = None  # The date of the opening balances.
+    first_date: date | None = None  # The earliest transaction's date, in the whole log.
+    last_date: date | None = None  # The latest, apart from any after the last recording.
+    accounts: list[str]  # The general account, then the separate accounts.
+    book_accounts: list[str]  # Those that have an IMR.
+
+
+def _transaction_date(log: Log, order: str, through: str) -> date | None:
+    """Elections and other company facts are left out, as they are often dated ahead."""
+    found = log.session.row(
+        "SELECT date FROM events WHERE company_id = ? AND date <= ? AND stream <> ? "
+        f"ORDER BY date {order} LIMIT 1",
+        log.company_id,
+        through,
+        COMPANY,
+    )
+    return date.fromisoformat(found[0]) if found else None
+
+
+@operation("GetOutline", Role.READER)
+def get_outline(call: Call, request: KnownAt) -> Outline:
+    """The position that a recording time comes to, and the ledger's dates and accounts."""
+    with viewing(call, request) as view:
+        last, declared = view.log.head(), view.facts.accounts
+        recorded_on = instant_text(last.recorded_at)[:10]
+        accounts = sorted(declared, key=lambda name: (name != GENERAL, name))
+        return Outline(
+            company=request.company,
+            position=view.position,
+            head_hash=view.head.hash.hex(),
+            recorded_at=instant_text(view.head.recorded_at) if view.position else None,
+            rules_version=RULES_VERSION,
+            last_position=last.position,
+            opening_date=view.facts.opening,
+            first_date=_transaction_date(view.log, "ASC", recorded_on),
+            last_date=_transaction_date(view.log, "DESC", recorded_on),
+            accounts=accounts,
+            book_accounts=[name for name in accounts if declared[name].basis == "book"],
+        )
