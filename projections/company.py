@@ -1,5 +1,7 @@
 """Folds the company's facts: posts those with amounts, and refuses those that contradict others."""
 
+from fractions import Fraction
+
 from ledger.errors import ImpossibleHistory, Problem
 from ledger.events.company import (
     Account,
@@ -125,9 +127,13 @@ def reinsurance(fold: Fold, _: Book, event: Reinsurance) -> None:
         schedule = gains.sent_schedule(event.schedule)
         gains.to_imr_years(fold, held_in, event.segment, schedule, "liability", treaty.rule)
     if treaty.rule == "treaty_alien":
-        earlier = [other.terms for other in fold.facts.treaties if other[:2] < treaty[:2]]
-        if not any(other.id == event.treaty and other.leaves for other in earlier):
+        before = [other for other in fold.facts.treaties if other[:2] < treaty[:2]]
+        if not any(other.terms.id == event.treaty and other.terms.leaves for other in before):
             raise ImpossibleHistory(f"{event.treaty!r} is not an earlier cession", "treaty")
+        back = [other.terms for other in (*before, treaty) if other.rule == "treaty_alien"]
+        if sum(Fraction(one.share or 1) for one in back if one.treaty == event.treaty) > 1:
+            cause = f"with earlier recaptures, this takes back more than {event.treaty!r} ceded"
+            raise ImpossibleHistory(cause, "share")
     # A memorandum, so that a treaty that changes nothing still has a posting that says why.
     memo = key("treaty", event.account, event.segment, str(fold.position))
     fold.post(memo, cents(event.liabilities) if event.liabilities else 1, treaty.rule)

@@ -47,7 +47,7 @@ class Reinsurance(Event, frozen=True, kw_only=True, tag="reinsurance"):
 
     direction: Literal["ceded", "assumed", "recaptured", "returned"]  # Returned: by a reinsurer.
     segment: Name  # The block's segment.
-    share: Rate | None = None  # The part of the segment that leaves.
+    share: Rate | None = None  # The part of the segment that leaves, or of `treaty` that returns.
     liabilities: Amount | None = None  # The liabilities that move.
     general_account_liabilities: Amount | None = None  # The company's, before the treaty.
     market_values: dict[Text, Amount] = {}  # Of the segment's lots, by lot or by security/lot.

@@ -76,7 +76,8 @@ def experience_factor(facts: Facts, as_of: date, bounds: tuple[Fraction, Fractio
             if event.company_rate is None
         }
         last -= last not in by_quarter and as_of < date(as_of.year, 9, 30)
-        wanted = range(last - statute.EXPERIENCE_QUARTERS + 1, last + 1)
+        count = statute.FEWER_EXPERIENCE_QUARTERS.get(as_of.year, statute.EXPERIENCE_QUARTERS)
+        wanted = range(last - count + 1, last + 1)
         if missing := [quarter for quarter in wanted if quarter not in by_quarter]:
             raise MissingData(
                 f"mortgage factors for {as_of.year} follow the company's experience; send a "

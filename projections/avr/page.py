@@ -80,8 +80,12 @@ def avr_page(
     elapsed: Fraction = Fraction(1),
     overrides: Mapping[str, int] | None = None,
     voluntary_transfers: Sequence[tuple[str, str, int]] = (),
+    transferred: list[int] | None = None,
 ) -> Page:
-    """`overrides` holds, by component, an amount to move from its first sub-component."""
+    """`overrides` holds, by component, an amount to move from its first sub-component.
+
+    What each voluntary transfer moves is appended to `transferred`.
+    """
     page: Page = {}
     for name in SUB_COMPONENTS:
         given = inputs.get(name) or Inputs()
@@ -110,6 +114,8 @@ def avr_page(
         moved = max(0, min(wanted, excess, room))
         giver[13] -= moved
         taker[13] += moved
+        if transferred is not None:
+            transferred.append(moved)
 
     for name, line in page.items():
         balance = line[12] + line[13]

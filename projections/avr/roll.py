@@ -49,14 +49,19 @@ def _gather(sums: Sums, year: int, accounts: set[str]) -> dict[str, Inputs]:
     return inputs
 
 
-def _spread_msvr(facts: Facts, inputs: dict[str, Inputs]) -> None:
+def _spread_msvr(facts: Facts, year: AvrYear) -> None:
     """Appendix A, method B: shares the MSVR among the sub-components by their 1992 maximums."""
+    inputs = year.inputs
     maximums = [given.maximum for given in inputs.values()]
     for msvr in facts.of(MsvrOpening):
         if msvr.method == "pro_rata" and sum(maximums) > 0:
             whole = sum(given.opening for given in inputs.values())
             for given, part in zip(inputs.values(), allocate(whole, maximums), strict=True):
                 given.opening = part
+            if year.as_of < date(year.as_of.year, 12, 31):
+                year.warnings.append(
+                    "Line 1 shares the MSVR by the maximums of this date. It is final at year end."
+                )
 
 
 def year_page(year: AvrYear, facts: Facts, whole_company: bool = True) -> Page:
@@ -71,13 +76,21 @@ def year_page(year: AvrYear, facts: Facts, whole_company: bool = True) -> Page:
             f"{as_of.year}: the {override.component} component's transfer on line 13 is overridden "
             f"by event {override.id!r}: {override.reason}"
         )
+    moved: list[int] = []
     page = avr_page(
         as_of.year,
         year.inputs,
         elapsed(as_of),
         {component: cents(event.amount) for component, event in overrides.items()},
         [(e.from_sub_component, e.to_sub_component, cents(e.amount)) for e in transfers],
+        moved,
     )
+    for transfer, amount in zip(transfers, moved, strict=True):
+        if amount < cents(transfer.amount):
+            year.warnings.append(
+                f"{as_of.year}: voluntary transfer {transfer.id!r} moves only {dollars(amount)}. It "
+                "takes an excess over the maximum, as far as the other sub-component has room."
+            )
     for name, given in year.inputs.items():
         if unused := given.voluntary - page[name][14]:
             year.warnings.append(
@@ -133,7 +146,7 @@ def roll_avr(
         for name, amount in (filed or {}).get(number - 1, brought).items():
             year.inputs[name].opening = amount
         if number == first:
-            _spread_msvr(facts, year.inputs)
+            _spread_msvr(facts, year)
         year.page = year_page(year, facts, account is None)
         brought = {name: lines[16] for name, lines in year.page.items()}
         years.append(year)

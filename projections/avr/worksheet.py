@@ -7,7 +7,7 @@ from datetime import date
 from ledger.errors import MissingData, Problem
 from projections.avr.adjustments import experience_factor, portfolio_beta
 from projections.facts import Facts
-from projections.holdings.categories import OUTSIDE_AVR, sub_component_of
+from projections.holdings.categories import OUTSIDE_AVR, sub_component_of, underlying
 from projections.keys import Key
 from projections.money import times
 from projections.rules.tables import Factors, prefixes
@@ -50,11 +50,11 @@ class YearFactors:
                 f"{year} has no AVR factor for category {category}; supply one with a factor_table "
                 "event, or move its lots with a rating_change or reclassification"
             )
-        entry, factors = found
-        if entry.endswith("common.public"):
+        factors, inside = found[1], underlying(category)
+        if inside == "common.public":
             return self._beta_adjusted(factors)
         adjusts = table.experience_adjusts
-        if table.experience_bounds and any(start in adjusts for start in prefixes(category)):
+        if table.experience_bounds and any(start in adjusts for start in prefixes(inside)):
             ratio = experience_factor(self._facts, self._as_of, table.experience_bounds)
             return Factors(*(factor * ratio for factor in factors))
         return factors

@@ -15,6 +15,7 @@ from projections.rules.tables import FIRST_YEAR_OF_FORMS
 
 _DIVISIBLE = (
     "book", "encumbrance", "unrealized", "uncharged", "brought", "charged", "credited", "hedge",
+    "fair_gains", "fair_losses",
 )  # fmt: skip
 
 

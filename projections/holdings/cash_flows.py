@@ -46,8 +46,8 @@ def par_at_purchase(terms: Purchase) -> Decimal:
         return terms.par_value
     if terms.asset_class == "preferred_stock":
         raise MissingData(
-            f"preferred stock {terms.security} is counted in shares, so its yield needs the "
-            f"lot's par value; correct purchase {terms.id!r} to give par_value",
+            f"preferred stock {terms.security} is counted in shares, so the "
+            f"lot's par value is needed; correct purchase {terms.id!r} to give par_value",
             "par_value",
         )
     return terms.quantity

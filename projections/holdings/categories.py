@@ -50,6 +50,10 @@ _FAMILIES = {
     "other_invested": "other",
 }
 RATED = ("bond", "short_term", "preferred", "surplus_note", "counterparty", "working_capital")
+_ALWAYS_ON_BA = (
+    "surplus_note", "tax_credit", "residual_tranche", "working_capital", "collateral_loan",
+    "other_invested",
+)  # fmt: skip
 _WRAPPERS = {None: "", "schedule_ba": "ba.", "subsidiary": "subsidiary."}
 _STANDINGS = {"restructured": "good", "conveyance": "foreclosure"}
 _STARTS = frozenset(start for category in CATEGORIES for start in prefixes(category))
@@ -63,6 +67,11 @@ _SUB_COMPONENTS = {
 
 def sub_component_of(category: str) -> str:
     return _SUB_COMPONENTS.get(category.partition(".")[0], "real_estate_other")
+
+
+def underlying(category: str) -> str:
+    """The category of what is inside a look-through holding."""
+    return category.removeprefix("ba.").removeprefix("subsidiary.")
 
 
 def family_of(asset_class: str) -> str:
@@ -125,10 +134,12 @@ def category_of(
         listed = ", ".join(filter(None, kinds)) or "none"
         raise ImpossibleHistory(f"{kind!r} is not a kind of {asset_class}; it has {listed}", "kind")
     family = family_of(asset_class)
+    if held_through == "schedule_ba" and asset_class in _ALWAYS_ON_BA:
+        held_through = None
     if family == "mortgage":
         category = _mortgage(kind, designation, status, modern)
     elif family in RATED:
-        category = _rated(asset_class, kind, designation, modern and not held_through)
+        category = _rated(asset_class, kind, designation, modern and held_through != "schedule_ba")
     elif designation:
         raise ImpossibleHistory(f"{asset_class} has no designation", "designation")
     else:

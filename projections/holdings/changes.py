@@ -21,7 +21,7 @@ from projections.gains import tax_on
 from projections.holdings import carrying
 from projections.holdings.categories import RATED, family_of, is_known, sub_component_of
 from projections.holdings.lot import Book, Lot, naic_class
-from projections.holdings.realize import Proceeds, realize
+from projections.holdings.realize import Proceeds, part_of, realize
 from projections.holdings.routing import IMR, route_credit_loss
 from projections.keys import key
 from projections.money import cents, dollars, share, units
@@ -79,7 +79,8 @@ def valuation(fold: Fold, book: Book, event: Valuation) -> None:
         new.unrealized += gain
         if carrying.charges_avr(lot):
             net = gain - tax_on(fold, gain, event.tax, event.date)
-            theirs = cents(event.credited_to_contracts) if event.credited_to_contracts else 0
+            given = event.credited_to_contracts
+            theirs = part_of(given, gain, "credited_to_contracts") if given else 0
             credited = share(net, theirs if gain > 0 else -theirs, abs(gain))
             carrying.post_unrealized(fold, lot, net, credited, "unrealized")
             new.charged += net
@@ -98,6 +99,8 @@ def impairment(fold: Fold, book: Book, event: Impairment) -> None:
         raise ImpossibleHistory(
             f"a write-down cannot raise the lot above its cost of {dollars(cost)}", "book_value"
         )
+    if event.interest_part is not None:
+        part_of(event.interest_part, value - cost, "interest_part")
     route = route_credit_loss(lot, "impairment")
     if event.negative_yield:
         if lot.terms.asset_class != "loan_backed":

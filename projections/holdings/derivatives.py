@@ -49,7 +49,12 @@ def derivative_gain(fold: Fold, book: Book, event: DerivativeGain) -> None:
     if event.purpose == "specific_hedge":
         require_open(fold)
         fold.post(key("deferred", lot.terms.account, segment), net, "hedge_deferred", *origin)
-        book.lots[event.lot] = replace(lot, hedge=lot.hedge + net)
+        book.lots[event.lot] = replace(
+            lot,
+            hedge=lot.hedge + net,
+            fair_gains=lot.fair_gains + (net if source == GAINS else 0),
+            fair_losses=lot.fair_losses + (net if source == LOSSES else 0),
+        )
         return None
     reserve, rule = route(lot, event.date)
     cost = lot.book - lot.unrealized

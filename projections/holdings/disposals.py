@@ -12,6 +12,7 @@ from projections.holdings import carrying
 from projections.holdings.lot import Book, Lot
 from projections.holdings.realize import Proceeds, book_gain, realize
 from projections.holdings.routing import IMR, INCOME, route
+from projections.imr.derivatives import GAINS, LOSSES
 from projections.keys import key
 from projections.money import allocate, cents, dollars, quantity_of, share, units
 from projections.rules import statute
@@ -46,9 +47,10 @@ def release_hedge(fold: Fold, lot: Lot, sold: Proceeds, reserve: str, rule: str)
     terms = lot.terms
     deferred = key("deferred", terms.account, terms.segment or "")
     fold.post(deferred, -lot.hedge, "specific_hedge", terms.security, terms.lot)
-    book_gain(
-        fold, lot, sold._replace(source="other"), lot.hedge, (reserve, f"specific_hedge+{rule}")
-    )
+    parts = {GAINS: lot.fair_gains, LOSSES: lot.fair_losses}
+    parts["other"] = lot.hedge - sum(parts.values())
+    for source, net in parts.items():
+        book_gain(fold, lot, sold._replace(source=source), net, (reserve, f"specific_hedge+{rule}"))
 
 
 def _dispose(fold: Fold, book: Book, lot: Lot, event: Disposal) -> None:
@@ -81,7 +83,7 @@ def _dispose(fold: Fold, book: Book, lot: Lot, event: Disposal) -> None:
         fold, part, sold, destination, event.tax, event.interest_part, event.fx_gain,
         event.credited_to_contracts,
     )  # fmt: skip
-    if part.hedge:
+    if part.hedge or part.fair_losses:
         release_hedge(fold, part, sold, *destination)
     carrying.move(fold, lot, rest, "disposal")
     if rest:

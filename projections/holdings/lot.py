@@ -33,6 +33,8 @@ class Lot(Struct, gc=False):
     charged: int = 0  # what the AVR has taken since, net of tax
     credited: int = 0  # the part of `charged` that went to contract benefits
     hedge: int = 0  # gains on specific hedges that wait for its sale, net of tax
+    fair_gains: int = 0  # the gains among those on derivatives carried at fair value
+    fair_losses: int = 0  # and the losses
 
 
 def naic_class(designation: str | None) -> int:

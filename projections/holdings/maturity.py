@@ -20,30 +20,9 @@ from projections.holdings.cash_flows import (
     final_maturity,
     par_at_purchase,
 )
+from projections.rules.statute import PERPETUAL_YEARS
 
-RULES = {
-    "final_maturity": "The lot was expected to run to its final maturity (Blue Book §XVIII).",
-    "yield_to_worst": "The lot was expected to be called on the date that gave the lowest yield "
-    "at purchase (Blue Book §XVIII).",
-    "put": "The lot was expected to be put on its next put date (Blue Book §XVIII).",
-    "sinking_fund": "The lowest yield at purchase was to the date on which the sinking fund has "
-    "repaid half (Blue Book §XVIII).",
-    "perpetual": "A lot with no maturity is taken to mature 30 years after its disposal "
-    "(Blue Book §XVIII).",
-    "residential": "A residential mortgage or pass-through takes half the calendar years to its "
-    "final maturity, rounded up (Blue Book §XVIII).",
-    "average_life": "A loan-backed security takes its weighted average life, to the nearest year "
-    "(Blue Book §XVIII).",
-    "repayments": "A loan-backed security takes the weighted average life of its remaining "
-    "expected repayments (Blue Book §XVIII).",
-    "money_market": "A money market fund is repayable on demand, so its gain is released in the "
-    "year (Blue Book §XVI and §LIV).",
-    "after_expected": "The disposal came after the expected maturity date, so the gain is not "
-    "amortized (Blue Book §XVIII).",
-}
-
-_PERPETUAL_YEARS = 30  # Blue Book §XVIII
-_OWN_RULE = frozenset({"mortgage", "loan_backed", "money_market_fund"})
+_OWN_RULE = frozenset({"mortgage", "loan_backed", "money_market_fund", "bond_fund"})
 _RESIDENTIAL = frozenset({"residential", "residential_insured"})
 _HALF = Decimal("0.5")
 _TIE = Decimal("1e-12")  # Per 100 of par: nearer than this, two yields are the same.
@@ -55,7 +34,7 @@ class Expected(NamedTuple):
     years: int  # Calendar years to expected maturity, never negative.
     day: date  # The expected retirement date.
     price: Decimal  # What it is retired at, per 100 of par.
-    rule: str  # A key of RULES.
+    rule: str  # Its code in `projections.rules.reasons`.
 
 
 def expected_maturity(terms: Purchase, on: date, average_life: Decimal | None = None) -> Expected:
@@ -77,7 +56,11 @@ def expected_maturity(terms: Purchase, on: date, average_life: Decimal | None = 
     with localcontext(ARITHMETIC):
         if terms.asset_class == "loan_backed":
             return _loan_backed(terms, on, average_life)
-        if terms.asset_class == "mortgage":
+        life = terms.average_life if average_life is None else average_life
+        if terms.asset_class == "bond_fund" and life is not None:
+            # A fund replaces its bonds as they run off, so its life does not shorten with time.
+            return _after_life(terms, on, on.year, life, "average_life")
+        if terms.asset_class in ("mortgage", "short_term_bond"):
             maturity = _needed_maturity(terms)
             if terms.kind in _RESIDENTIAL:
                 return _residential(maturity, on)
@@ -155,7 +138,7 @@ def _contractual(terms: Purchase, on: date) -> Expected:
     elif maturity:
         expected = _retired(on, maturity, "final_maturity")
     else:
-        expected = _retired(on, add_months(on, 12 * _PERPETUAL_YEARS), "perpetual")
+        expected = _retired(on, add_months(on, 12 * PERPETUAL_YEARS), "perpetual")
     # A put that has passed unused says nothing more about the lot's life.
     puts = [put for put in terms.puts if on <= put.date < expected.day]
     if puts:

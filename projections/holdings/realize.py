@@ -82,7 +82,8 @@ def book_gain(fold: Fold, lot: Lot, sold: Proceeds, net: int, route: Route) -> N
     return to_income(fold, account, terms.segment or "", net, rule, origin)
 
 
-def _within(part: Decimal, gain: int, field: str) -> int:
+def part_of(part: Decimal, gain: int, field: str) -> int:
+    """A sender's figure in cents, which must be a part of the gain."""
     amount = cents(part)
     if not min(0, gain) <= amount <= max(0, gain):
         raise ImpossibleHistory("must have the gain's sign, and be no larger than the gain", field)
@@ -129,7 +130,7 @@ def realize(
         return book_gain(fold, lot, sold, gain - tax, route)
 
     parts = _split(lot, gain, route, interest_part, fx_gain)
-    given = _within(credited, gain, "credited_to_contracts") if credited else 0
+    given = part_of(credited, gain, "credited_to_contracts") if credited else 0
     if gain:
         nets = list(allocate(gain - tax, [amount for amount, _ in parts]))
     else:

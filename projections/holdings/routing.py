@@ -7,6 +7,7 @@ moved two, and the gain goes to the AVR.
 from datetime import date
 
 from ledger.events.lots import Disposal
+from projections.holdings.cash_flows import par_at_purchase
 from projections.holdings.categories import OUTSIDE_AVR, family_of, sub_component_of
 from projections.holdings.lot import Lot, naic_class
 from projections.rules import statute
@@ -55,13 +56,24 @@ def _flagged(disposal: Disposal | None, family: str) -> str | None:
     return "valuation_allowance" if disposal.valuation_allowance and family == "mortgage" else None
 
 
+def _is_government(lot: Lot) -> bool:
+    terms = lot.terms
+    exempt = terms.asset_class == "us_government" or terms.kind == "exempt"
+    return exempt and terms.held_through != "subsidiary"
+
+
+def _route_convertible(lot: Lot) -> Route:
+    """§XX keeps it out of the IMR. §LX makes it equity, unless its credit changed while held."""
+    if class_moved(lot) or lot.worst_class - naic_class(lot.first_designation) > 1:
+        return sub_component_of(lot.category), "class_moved+convertible"
+    return ("real_estate_other" if lot.terms.held_through else "common_stock"), "convertible"
+
+
 def route_credit_loss(lot: Lot, rule: str) -> Route:
     """Where a write-down goes."""
     if lot.category == OUTSIDE_AVR:
         return INCOME, "no_reserve"
-    if lot.terms.asset_class == "us_government" and lot.terms.held_through != "subsidiary":
-        return IMR, "government"
-    return sub_component_of(lot.category), rule
+    return (IMR, "government") if _is_government(lot) else (sub_component_of(lot.category), rule)
 
 
 def route(lot: Lot, on: date, disposal: Disposal | None = None) -> Route:
@@ -70,19 +82,18 @@ def route(lot: Lot, on: date, disposal: Disposal | None = None) -> Route:
     family = family_of(terms.asset_class)
     if family not in FIXED_INCOME or terms.held_through == "subsidiary":
         return route_credit_loss(lot, "counterparty" if family == "counterparty" else "equity")
-    if terms.asset_class == "us_government" or terms.kind == "exempt":
+    if _is_government(lot):
         return IMR, "government"
 
+    flagged = _flagged(disposal, family)
+    if terms.conversion_value and not flagged and terms.conversion_value > par_at_purchase(terms):
+        return _route_convertible(lot)
     if family == "surplus_note":
         at_sale = disposal.amortized_value if disposal else None
-        amortized = terms.amortized_value and at_sale is not False
-        credit = _flagged(disposal, family) or (None if amortized else "surplus_note_market")
+        amortized = terms.amortized_value and at_sale is not False and lot.worst_class < 6
+        credit = flagged or (None if amortized else "surplus_note_market")
         interest = "surplus_note_amortized"
     else:
-        credit = credit_rule(lot, on) or _flagged(disposal, family)
+        credit = credit_rule(lot, on) or flagged
         interest = "mortgage_performing" if family == "mortgage" else "interest"
-    if credit:
-        return sub_component_of(lot.category), credit
-    if terms.conversion_value and terms.conversion_value > (terms.par_value or terms.quantity):
-        return ("real_estate_other" if terms.held_through else "common_stock"), "convertible"
-    return IMR, interest
+    return (sub_component_of(lot.category), credit) if credit else (IMR, interest)

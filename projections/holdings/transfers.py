@@ -49,11 +49,13 @@ def _repurchased(fold: Fold, lot: Lot, event: Transfer, price: int) -> Lot:
     destination = route(lot, event.date)
     carrying.reverse_unrealized(fold, lot, event.date)
     realize(fold, lot, sold, destination, event.tax)
-    if lot.hedge:
+    if lot.hedge or lot.fair_losses:
         release_hedge(fold, lot, sold, *destination)
     return replace(
         carrying.written_to(lot, price),
         hedge=0,
+        fair_gains=0,
+        fair_losses=0,
         first_designation=lot.designation,
         worst_class=naic_class(lot.designation),
     )

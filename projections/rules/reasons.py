@@ -54,6 +54,18 @@ REASONS: dict[str, Reason] = {
     "interest_part": _book("The interest part of a loan-backed gain, as sent.", "XVII"),
     "credit_part": _book("The rest of a loan-backed gain that the sender split.", "XVII"),
     "foreign_exchange": _book("The exchange-rate part of the gain follows the asset.", "XVII.A"),
+    "final_maturity": _book("Amortized to final maturity.", "XVIII"),
+    "yield_to_worst": _book(
+        "Amortized to the call date with the lowest yield at purchase.", "XVIII"
+    ),
+    "put": _book("Amortized to the next put date.", "XVIII"),
+    "sinking_fund": _book("Amortized to the date on which half is repaid.", "XVIII"),
+    "perpetual": _book("With no maturity, amortized over 30 years.", "XVIII"),
+    "residential": _book("Amortized over half the years to final maturity.", "XVIII"),
+    "average_life": _book("Amortized over the weighted average life.", "XVIII"),
+    "repayments": _book("Amortized over the remaining expected repayments.", "XVIII"),
+    "money_market": _book("A money market fund is repayable on demand.", "XVI"),
+    "after_expected": _book("Disposed of after its expected maturity, so not amortized.", "XVIII"),
     "hedge": _book("A hedge follows the hedged asset.", "LIX.A"),
     "specific_hedge": _book("A specific hedge, recognized as its asset is sold.", "LIX.A"),
     "hedge_deferred": _book("A specific hedge, waiting for its asset's sale.", "LIX.A"),

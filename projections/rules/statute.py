@@ -25,6 +25,7 @@ EXPERIENCE_WEIGHTS = {
 }
 EXPERIENCE_FORECLOSED_IN_BASE = Fraction(1, 2)
 EXPERIENCE_QUARTERS = 8
+FEWER_EXPERIENCE_QUARTERS = {1995: 7}  # Appendix C
 LAST_YEAR_OF_EXPERIENCE = 2002
 
 # §XX gives 2002. The later rates reproduce the amortization in those years' filed statements.
@@ -49,6 +50,7 @@ BANDS = {
 }
 FIRST_YEAR_OF_SPLIT_BANDS = 1995  # Appendix C
 GRID_YEARS = 30
+PERPETUAL_YEARS = 30  # §XVIII
 
 # GAO (1994), appendix I: the part of US government gains that the IMR took.
 PHASE_IN_GOVERNMENT_SHARES = {1992: Fraction(1, 2), 1993: Fraction(3, 4)}

@@ -136,7 +136,7 @@ def table_for(year: int, supplied: Sequence[FactorTable]) -> Table | None:
     """The built-in or carried-forward table, amended by the company's events in order."""
     last = statute.LAST_BUILT_IN_YEAR
     table = built_in(min(year, last))
-    for step in range(last + 1, year + 1) if year > last else (year,):
+    for step in range(min(year, last), year + 1):
         for event in supplied:
             if step in event.years:
                 table = _amended(table or Table(), event, step)

@@ -5360,7 +5360,7 @@ class Reinsurance(_message.Message):
     segment: _builtins.str
     """The block's segment. Required."""
     share: _builtins.str
-    """The part of the segment that leaves."""
+    """The part of the segment that leaves, or of `treaty` that returns."""
     liabilities: _builtins.str
     """The liabilities that move."""
     general_account_liabilities: _builtins.str
