@@ -22,10 +22,10 @@ WithdrawalScale = Literal["none", "pro_rata", "lifo"]
 PlanType = Literal["A", "B", "C"]
 AvrUse = Literal["none", "cover_defaults", "add_assets", "model"]
 
-# Streams, whose names are stored. Each guarantee and each run has its own.
+# Streams, whose names are stored. Each guarantee has its own.
 NEW_MONEY_RATES = "new_money_rates"
 GUARANTEE = "guarantee/"
-ADEQUACY_RUN = "adequacy_run/"
+ADEQUACY_RUNS = "adequacy_runs"
 LONGEST_GUARANTEE = 100
 
 
@@ -212,4 +212,4 @@ class AdequacyRun(Event, frozen=True, kw_only=True, tag="adequacy_run"):
     service_only: ClassVar[bool] = True
 
     def place(self) -> tuple[str, str]:
-        return ADEQUACY_RUN + self.id, ""
+        return ADEQUACY_RUNS, self.id

@@ -122,7 +122,7 @@ class GuaranteeFund:
         payments = min(max(terms.z, 1), (terms.last_step - self.step + 1) // 2)
         wait = terms.last_step - 2 * (payments - 1) - self.step
         weight = self._weight()
-        reserve = sum(
+        reserve = math.fsum(
             change * _reserve_factor(terms.rate, year_rate, weight, wait, payments)
             for year_rate, change in self._layers
         )
@@ -141,8 +141,9 @@ class GuaranteeFund:
         return valuation_law.weighting_factor(plan_type, terms.x + terms.y + terms.z, still_open)
 
 
+@lru_cache(maxsize=1 << 16)
 def _annuity_due(rate: float, payments: int) -> float:
-    return sum((1 + rate) ** -year for year in range(payments))
+    return math.fsum((1 + rate) ** -year for year in range(payments))
 
 
 @lru_cache(maxsize=1 << 16)
@@ -170,8 +171,8 @@ class GuaranteeBlock:
             if guarantee.last_step > 0:
                 self._funds.append(fund)
         self.last_step = max((fund.terms.last_step for fund in self._funds), default=0)
-        self.fund = sum(fund.balance for fund in self._funds)
-        self.reserve = sum(fund.reserve() for fund in self._funds)
+        self.fund = math.fsum(fund.balance for fund in self._funds)
+        self.reserve = math.fsum(fund.reserve() for fund in self._funds)
 
     def project(
         self, rates: Sequence[float], reserve_steps: Sequence[int] = ()

@@ -69,7 +69,7 @@ def _obstacle(lot: Lot, as_of: date) -> str:
     if terms.replicated or terms.asset_class == "counterparty":
         return "it is a derivative exposure, not a holding"
     if sub_component_of(lot.category) not in SUB_COMPONENTS:
-        return f"its category, {lot.category}, is not one of bonds, preferred stock or mortgages"
+        return f"it is {lot.category}, in the AVR's equity component"
     if lot.designation == "6" or lot.status not in ("good", "restructured"):
         return "it is in default, so its contractual payments cannot be relied on"
     needed = {"coupon": terms.coupon, "maturity": maturity}
@@ -131,5 +131,5 @@ def _principal(terms: Purchase, as_of: date) -> dict[int, float]:
             shares[due_step(as_of, min(repayment.date, last))] += float(repayment.share)
     if unscheduled > 1e-9 or not shares:
         shares[due_step(as_of, last)] += unscheduled if shares else 1.0
-    total = sum(shares.values())
+    total = math.fsum(shares.values())
     return {step: share / total for step, share in sorted(shares.items())}

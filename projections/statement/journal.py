@@ -9,8 +9,8 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from ledger.events.fields import GENERAL
+from projections.statement.recorded import Recorded
 from projections.statement.standing import Standing
-from projections.statement.summary import Recorded
 
 _SURPLUS = "surplus:unassigned"
 _IMR = "liabilities:imr"

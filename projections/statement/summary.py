@@ -4,31 +4,18 @@ To add a reserve that is recorded in the ledger, write a `Reader` and list it in
 has a balance sheet line, a change in income and a general-ledger entry.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from datetime import date
 from typing import NamedTuple
 
 from ledger.events.fields import GENERAL
-from projections.facts import Logged
+from projections.adequacy.recorded import additional_reserves
 from projections.imr.negative import NegativeImr
+from projections.statement.recorded import Events, Reader, Recorded
 from projections.statement.standing import Standing
 
-
-class Recorded(NamedTuple):
-    """A reserve that was worked out elsewhere in the service, as it stands on a date."""
-
-    code: str  # stable, such as asset_adequacy_reserve
-    label: str
-    cents: int
-    account: str = GENERAL
-    warning: str = ""  # such as that the valuation is of an earlier date
-
-
-Events = Callable[[str, date], list[Logged]]  # a stream's events in effect on a date, in order
-Reader = Callable[[Events, date], Iterable[Recorded]]
-
 # Every command imports these readers, so they must not import an optional library.
-RECORDED: tuple[Reader, ...] = ()
+RECORDED: tuple[Reader, ...] = (additional_reserves,)
 
 
 def recorded_reserves(events: Events, as_of: date) -> list[Recorded]:

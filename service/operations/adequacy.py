@@ -12,17 +12,19 @@ from msgspec import Struct
 from ledger import limits
 from ledger.errors import IdConflict, LimitExceeded, MissingData, NotFound
 from ledger.events.adequacy import (
-    ADEQUACY_RUN,
+    ADEQUACY_RUNS,
     GUARANTEE,
     NEW_MONEY_RATES,
     AdequacyAssumptions,
     AdequacyResult,
     AdequacyRun,
 )
+from ledger.events.base import Event
 from ledger.events.catalog import encode
 from ledger.events.fields import GENERAL, Day, Name
 from projections.adequacy import METHOD_VERSION
 from projections.adequacy.assumptions import check_assumptions
+from projections.facts import in_effect
 from projections.holdings.lot import Lot
 from projections.rules.statute import RULES_VERSION
 from service.operations.queries import Answer, KnownAt, Query, header, viewing
@@ -78,6 +80,7 @@ class AdequacyRunSummary(Struct, frozen=True, kw_only=True):
     position: int  # Its event's position.
     as_of: date  # The date tested.
     input_position: int  # The position at which the ledger was read.
+    outdated: bool  # Whether events stored since then have changed the ledger on that date.
     account: str  # The account that holds the segment.
     segment: str  # The segment tested.
     scenarios: int  # How many there were.
@@ -113,7 +116,6 @@ def _tested(call: Call, request: AdequacyQuery) -> AdequacyReport:
     check_assumptions(given)
     with viewing(call, request) as view:
         reserves = Reserves(view, as_of)
-        streams = [NEW_MONEY_RATES, *view.log.stream_names(GUARANTEE)]
         segment = segment_of(
             request.segment,
             request.account,
@@ -123,7 +125,7 @@ def _tested(call: Call, request: AdequacyQuery) -> AdequacyReport:
             vintages=reserves.vintages(request.account),
             avr=reserves.avr.page,
             lots=_lots(call, view, as_of),
-            events=[event for stream in streams for _, event in view.events(stream, as_of)],
+            events=_liability_events(view, as_of),
         )
         answer = header(view, as_of)
 
@@ -144,12 +146,30 @@ def _lots(call: Call, view: View, as_of: date) -> Iterator[Lot]:
         yield from sorted(view.lots_of(security, as_of), key=lambda lot: lot.terms.lot)
 
 
-def _runs(view: View, stream: str) -> Iterator[tuple[int, AdequacyRun]]:
-    return ((at, event) for at, event in view.events(stream) if isinstance(event, AdequacyRun))
+def _runs(view: View, run_id: str | None = None) -> Iterator[tuple[int, AdequacyRun]]:
+    """The one with this id, or all of them. Void ones are left out."""
+    if run_id is None:
+        events = view.events(ADEQUACY_RUNS)
+    else:
+        events = in_effect(view.log.lot(ADEQUACY_RUNS, run_id, view.position))
+    return ((at, event) for at, event in events if isinstance(event, AdequacyRun))
+
+
+def _liability_events(view: View, as_of: date) -> list[Event]:
+    streams = [NEW_MONEY_RATES, *view.log.stream_names(GUARANTEE)]
+    return [event for stream in streams for _, event in view.events(stream, as_of)]
+
+
+def _outdated(view: View, run: AdequacyRun) -> bool:
+    """Whether late events have changed the company's amounts or guarantees on the run's date."""
+    if any(view.postings(last=run.date, after_position=run.input_position)):
+        return True
+    then = view.at(run.input_position)
+    return _liability_events(view, run.date) != _liability_events(then, run.date)
 
 
 def _recorded(view: View, run_id: str) -> AdequacyRun:
-    for _, run in _runs(view, ADEQUACY_RUN + run_id):
+    for _, run in _runs(view, run_id):
         return run
     raise NotFound(f"there is no recorded cash flow test {run_id!r}, or it is void", "id")
 
@@ -157,36 +177,31 @@ def _recorded(view: View, run_id: str) -> AdequacyRun:
 def _report(view: View, run: AdequacyRun) -> AdequacyReport:
     answer = header(view.at(run.input_position), run.date, run.result.warnings)
     answer["rules_version"] = run.rules_version
+    if _outdated(view, run):
+        answer["warnings"].append(
+            f"Events stored after position {run.input_position} have changed the ledger as of "
+            f"{run.date}. Record a new run to count them."
+        )
     return AdequacyReport(
         **answer, segment=run.segment, account=run.account, id=run.id, result=run.result
     )
 
 
-def recorded_runs(view: View) -> list[AdequacyRunSummary]:
-    runs = [
-        AdequacyRunSummary(
-            id=run.id,
-            position=position,
-            as_of=run.date,
-            input_position=run.input_position,
-            account=run.account,
-            segment=run.segment,
-            scenarios=len(run.result.scenarios),
-            worst_scenario=run.result.worst_scenario,
-            raf=run.result.raf,
-            statutory_reserve=run.result.statutory_reserve,
-            additional_reserve=run.result.additional_reserve,
-        )
-        for stream in list(view.log.stream_names(ADEQUACY_RUN))
-        for position, run in _runs(view, stream)
-    ]
-    return sorted(runs, key=lambda run: (run.as_of, run.position))
-
-
-def standing_runs(view: View, as_of: date) -> list[AdequacyRunSummary]:
-    """Each segment's latest recorded test on or before a date. Its additional reserve stands."""
-    latest = {(run.account, run.segment): run for run in recorded_runs(view) if run.as_of <= as_of}
-    return [latest[place] for place in sorted(latest)]
+def _summary(view: View, position: int, run: AdequacyRun) -> AdequacyRunSummary:
+    return AdequacyRunSummary(
+        id=run.id,
+        position=position,
+        as_of=run.date,
+        input_position=run.input_position,
+        outdated=_outdated(view, run),
+        account=run.account,
+        segment=run.segment,
+        scenarios=len(run.result.scenarios),
+        worst_scenario=run.result.worst_scenario,
+        raf=run.result.raf,
+        statutory_reserve=run.result.statutory_reserve,
+        additional_reserve=run.result.additional_reserve,
+    )
 
 
 @operation("RunAdequacy", Role.READER, "progress")
@@ -200,15 +215,13 @@ def _stored_before(call: Call, request: AdequacyRecording) -> AdequacyReport | N
         if not view.log.by_id([request.id]):
             return None
         asked = request.as_of, request.account, request.segment
-        for _, run in _runs(view, ADEQUACY_RUN + request.id):
+        for _, run in _runs(view, request.id):
             if (
                 (run.date, run.account, run.segment) == asked
                 and run.assumptions == (request.assumptions or AdequacyAssumptions())
                 and request.at_position in (None, run.input_position)
             ):
-                report = _report(view, run)
-                note = f"This run was recorded before, from position {run.input_position}."
-                return msgspec.structs.replace(report, warnings=[*report.warnings, note])
+                return _report(view, run)
     raise IdConflict(f"{request.id!r} is the id of another event; choose a new one", "id")
 
 
@@ -245,9 +258,9 @@ def list_adequacy_runs(call: Call, request: AdequacyRunSearch) -> AdequacyRunLis
     """The recorded cash flow tests."""
     with viewing(call, request) as view:
         runs = [
-            run
-            for run in recorded_runs(view)
-            if request.as_of in (None, run.as_of) and request.segment in (None, run.segment)
+            _summary(view, position, run)
+            for position, run in _runs(view)
+            if request.as_of in (None, run.date) and request.segment in (None, run.segment)
         ]
         return AdequacyRunList(position=view.position, runs=runs)
 

@@ -37,7 +37,9 @@ def test_a_recorded_run_reproduces_after_late_events(each_backend):
     books.add(rate("2025-06-30", "UTILITY-34", "4.A"))
 
     assert books.ask("RunAdequacy", assumptions=assumptions, **ASKED).result != recorded.result
-    assert books.ask("GetAdequacyRun", id="ye25") == recorded
+    stored = books.ask("GetAdequacyRun", id="ye25")
+    assert stored.result == recorded.result
+    assert "Record a new run" in stored.warnings[-1]
     again = books.ask("ReproduceAdequacyRun", id="ye25")
     assert (again.reproduced, again.differences, again.position) == (True, [], recorded.position)
     assert books.ask("Verify").sound
@@ -46,7 +48,7 @@ def test_a_recorded_run_reproduces_after_late_events(each_backend):
 def test_a_run_with_one_figure_altered_does_not_reproduce(pensions):
     pensions.ask("RecordAdequacy", id="true", **ASKED)
     with pensions.application.view("main") as view:
-        ((_, run),) = view.events("adequacy_run/true")
+        ((_, run),) = view.events("adequacy_runs")
     result = msgspec.structs.replace(run.result, additional_reserve=run.result.imr)
     altered = msgspec.structs.replace(run, id="altered", result=result)
     pensions.application.append("main", [(0, altered)], "tester", trusted=True)
@@ -67,20 +69,32 @@ def test_recording_again_stores_nothing_and_other_content_is_a_conflict(pensions
             pensions.ask("RecordAdequacy", id=taken, assumptions={"years": 3}, **ASKED)
 
 
-def test_the_latest_run_stands_until_it_is_voided(pensions):
-    for name in ("first", "second"):
-        pensions.ask("RecordAdequacy", id=name, **ASKED)
+def test_the_summary_carries_the_latest_run_until_it_is_voided(pensions):
+    first, second = (
+        pensions.ask(
+            "RecordAdequacy", id=name, assumptions={"spreads": {"1": spread, "2": spread}}, **ASKED
+        ).result.additional_reserve
+        for name, spread in (("first", 0.03), ("second", 0.05))
+    )
 
-    def standing(as_of):
-        with pensions.application.view("main") as view:
-            query = parse(adequacy.AdequacyQuery, ASKED | {"as_of": as_of})
-            return [run.id for run in adequacy.standing_runs(view, query.as_of)]
+    def reserve(as_of):
+        lines = pensions.ask("GetSummary", as_of=as_of).balance_sheet
+        return [line.total for line in lines if line.code == "asset_adequacy_reserve"]
 
-    assert (standing("2025-12-30"), standing("2026-03-31")) == ([], ["second"])
+    assert 0 < first < second
+    assert (reserve("2025-12-30"), reserve("2025-12-31")) == ([], [second])
+    assert "test of 2025-12-31" in pensions.ask("GetSummary", as_of="2026-03-31").warnings[-1]
     pensions.add(event("void", "2025-12-31", target="second", reason="wrong spreads"))
-    assert standing("2025-12-31") == ["first"]
+    assert reserve("2026-03-31") == [first]
     with pytest.raises(NotFound):
         pensions.ask("GetAdequacyRun", id="second")
+
+
+def test_only_an_event_that_takes_effect_by_its_date_outdates_a_run(pensions):
+    pensions.ask("RecordAdequacy", id="ye25", **ASKED)
+    for day, outdated in (("2026-01-01", False), ("2025-12-31", True)):
+        pensions.add(event("guarantee_balance", day, contract="GIC-1", fund=5_000_000))
+        assert [run.outdated for run in pensions.ask("ListAdequacyRuns").runs] == [outdated]
 
 
 def recording(books, progress):

@@ -212,6 +212,7 @@ class AdequacyRunSummary(_message.Message):
     POSITION_FIELD_NUMBER: _builtins.int
     AS_OF_FIELD_NUMBER: _builtins.int
     INPUT_POSITION_FIELD_NUMBER: _builtins.int
+    OUTDATED_FIELD_NUMBER: _builtins.int
     ACCOUNT_FIELD_NUMBER: _builtins.int
     SEGMENT_FIELD_NUMBER: _builtins.int
     SCENARIOS_FIELD_NUMBER: _builtins.int
@@ -227,6 +228,8 @@ class AdequacyRunSummary(_message.Message):
     """The date tested."""
     input_position: _builtins.int
     """The position at which the ledger was read."""
+    outdated: _builtins.bool
+    """Whether events stored since then have changed the ledger on that date."""
     account: _builtins.str
     """The account that holds the segment."""
     segment: _builtins.str
@@ -248,6 +251,7 @@ class AdequacyRunSummary(_message.Message):
         position: _builtins.int = ...,
         as_of: _builtins.str = ...,
         input_position: _builtins.int = ...,
+        outdated: _builtins.bool = ...,
         account: _builtins.str = ...,
         segment: _builtins.str = ...,
         scenarios: _builtins.int = ...,
@@ -258,7 +262,7 @@ class AdequacyRunSummary(_message.Message):
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["account", b"account", "additional_reserve", b"additional_reserve", "as_of", b"as_of", "id", b"id", "input_position", b"input_position", "position", b"position", "raf", b"raf", "scenarios", b"scenarios", "segment", b"segment", "statutory_reserve", b"statutory_reserve", "worst_scenario", b"worst_scenario"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["account", b"account", "additional_reserve", b"additional_reserve", "as_of", b"as_of", "id", b"id", "input_position", b"input_position", "outdated", b"outdated", "position", b"position", "raf", b"raf", "scenarios", b"scenarios", "segment", b"segment", "statutory_reserve", b"statutory_reserve", "worst_scenario", b"worst_scenario"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

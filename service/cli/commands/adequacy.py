@@ -209,6 +209,7 @@ def _list_tables(found: AdequacyRunList) -> Iterator[Table]:
         "Id": "id",
         "As of": "as_of",
         "Read at": "input_position",
+        "Outdated": "outdated",
         "Account": "account",
         "Segment": "segment",
         "Scenarios": "scenarios",
