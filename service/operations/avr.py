@@ -9,6 +9,7 @@ from projections.avr.page import LABELS, SUB_COMPONENTS, Page
 from projections.avr.roll import AvrYear
 from projections.avr.sheets import SheetLine, sheet_lines
 from projections.money import decimal_of, dollars
+from projections.trace.worksheet import line_address
 from service.operations.queries import Answer, Query, header, viewing
 from service.operations.registry import Call, Role, operation
 from service.reserves import Reserves
@@ -43,6 +44,7 @@ class WorksheetLine(Struct, frozen=True, kw_only=True):
     component: str  # default or equity.
     line: str  # Its number in that year. Empty for amounts that have no line.
     label: str  # What it holds.
+    cell: str  # With /book_value, /basic or another field's name added, a cell to explain.
     is_total: bool  # Whether it adds up other lines.
     categories: list[str]  # The asset categories with a balance on it.
     book_value: Decimal  # Book value, with balances sent as totals.
@@ -94,6 +96,7 @@ def _worksheet_line(line: SheetLine) -> WorksheetLine:
         component=line.component,
         line=line.number,
         label=line.label,
+        cell=line_address(line),
         is_total=line.is_total,
         categories=line.categories,
         book_value=dollars(book_value),

@@ -14,6 +14,31 @@ from statledger.wire import Fields
 
 
 class Calls(Transport):
+    def explain(
+        self,
+        as_of: datetime.date | str,
+        cell: str,
+        *,
+        at_position: int | None = None,
+        known_at: str | None = None,
+        account: str | None = None,
+        segment: str | None = None,
+        offset: int | None = None,
+        page_size: int | None = None,
+    ) -> service_pb2.ExplainResponse:
+        """A cell's formula, inputs and citation, and the postings that add up to it."""
+        _given: dict[str, Any] = {
+            "at_position": at_position,
+            "known_at": known_at,
+            "as_of": as_of,
+            "cell": cell,
+            "account": account,
+            "segment": segment,
+            "offset": offset,
+            "page_size": page_size,
+        }
+        return cast(service_pb2.ExplainResponse, self.call("Explain", _given, retry=True))
+
     def explain_annuity(
         self,
         contract: str,
@@ -136,6 +161,29 @@ class Calls(Transport):
         """The last position and its hash."""
         _given: dict[str, Any] = {}
         return cast(service_pb2.GetHeadResponse, self.call("GetHead", _given, retry=True))
+
+    def get_history(
+        self,
+        *,
+        at_position: int | None = None,
+        known_at: str | None = None,
+        event_id: str | None = None,
+        security: str | None = None,
+        lot: str | None = None,
+        after_position: int | None = None,
+        page_size: int | None = None,
+    ) -> service_pb2.GetHistoryResponse:
+        """The events of a security or a lot, or one event: who recorded each, and what it did."""
+        _given: dict[str, Any] = {
+            "at_position": at_position,
+            "known_at": known_at,
+            "event_id": event_id,
+            "security": security,
+            "lot": lot,
+            "after_position": after_position,
+            "page_size": page_size,
+        }
+        return cast(service_pb2.GetHistoryResponse, self.call("GetHistory", _given, retry=True))
 
     def get_holdings(
         self,

@@ -3067,6 +3067,7 @@ class Event(_message.Message):
     EXCHANGE_FIELD_NUMBER: _builtins.int
     EXPOSURES_FIELD_NUMBER: _builtins.int
     FACTOR_TABLE_FIELD_NUMBER: _builtins.int
+    FILED_FIGURES_FIELD_NUMBER: _builtins.int
     FORECLOSURE_FIELD_NUMBER: _builtins.int
     GUARANTEE_BALANCE_FIELD_NUMBER: _builtins.int
     GUARANTEE_CONTRACT_FIELD_NUMBER: _builtins.int
@@ -3081,6 +3082,8 @@ class Event(_message.Message):
     NEW_MONEY_RATE_FIELD_NUMBER: _builtins.int
     OPENING_BALANCES_FIELD_NUMBER: _builtins.int
     PAYDOWN_FIELD_NUMBER: _builtins.int
+    PERIOD_AMENDMENT_FIELD_NUMBER: _builtins.int
+    PERIOD_CLOSE_FIELD_NUMBER: _builtins.int
     PORTFOLIO_BETA_FIELD_NUMBER: _builtins.int
     PURCHASE_FIELD_NUMBER: _builtins.int
     RATING_CHANGE_FIELD_NUMBER: _builtins.int
@@ -3185,6 +3188,10 @@ class Event(_message.Message):
         """Supplies or amends a year's AVR factors. With no factors, confirms those carried forward."""
 
     @_builtins.property
+    def filed_figures(self) -> Global___FiledFigures:
+        """The pages as filed. The close or amendment that follows it names it."""
+
+    @_builtins.property
     def foreclosure(self) -> Global___Foreclosure:
         """Turns a mortgage into real estate. The loss stays with the mortgage sub-component."""
 
@@ -3239,6 +3246,14 @@ class Event(_message.Message):
     @_builtins.property
     def paydown(self) -> Global___Paydown:
         """A repayment of principal, shared by the lots pro rata. It is not a sale."""
+
+    @_builtins.property
+    def period_amendment(self) -> Global___PeriodAmendment:
+        """Files a closed quarter again. Its figures replace those filed before."""
+
+    @_builtins.property
+    def period_close(self) -> Global___PeriodClose:
+        """Closes the quarter that ends on its date."""
 
     @_builtins.property
     def portfolio_beta(self) -> Global___PortfolioBeta:
@@ -3326,6 +3341,7 @@ class Event(_message.Message):
         exchange: Global___Exchange | None = ...,
         exposures: Global___Exposures | None = ...,
         factor_table: Global___FactorTable | None = ...,
+        filed_figures: Global___FiledFigures | None = ...,
         foreclosure: Global___Foreclosure | None = ...,
         guarantee_balance: Global___GuaranteeBalance | None = ...,
         guarantee_contract: Global___GuaranteeContract | None = ...,
@@ -3340,6 +3356,8 @@ class Event(_message.Message):
         new_money_rate: Global___NewMoneyRate | None = ...,
         opening_balances: Global___OpeningBalances | None = ...,
         paydown: Global___Paydown | None = ...,
+        period_amendment: Global___PeriodAmendment | None = ...,
+        period_close: Global___PeriodClose | None = ...,
         portfolio_beta: Global___PortfolioBeta | None = ...,
         purchase: Global___Purchase | None = ...,
         rating_change: Global___RatingChange | None = ...,
@@ -3356,15 +3374,15 @@ class Event(_message.Message):
         withdrawable_reserve: Global___WithdrawableReserve | None = ...,
         withdrawal: Global___Withdrawal | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_date", b"_date", "_id", b"_id", "account", b"account", "adequacy_run", b"adequacy_run", "annuity_assumptions", b"annuity_assumptions", "annuity_hedge", b"annuity_hedge", "annuity_issue", b"annuity_issue", "annuity_premium", b"annuity_premium", "annuity_scenarios", b"annuity_scenarios", "annuity_termination", b"annuity_termination", "annuity_treaty", b"annuity_treaty", "annuity_valuation", b"annuity_valuation", "annuity_values", b"annuity_values", "annuity_withdrawal", b"annuity_withdrawal", "avr_gain", b"avr_gain", "call", b"call", "capital", b"capital", "date", b"date", "default", b"default", "derivative_gain", b"derivative_gain", "election", b"election", "exchange", b"exchange", "exposures", b"exposures", "factor_table", b"factor_table", "foreclosure", b"foreclosure", "guarantee_balance", b"guarantee_balance", "guarantee_contract", b"guarantee_contract", "id", b"id", "impairment", b"impairment", "imr_gain", b"imr_gain", "imr_liability_adjustment", b"imr_liability_adjustment", "market_value_adjustment", b"market_value_adjustment", "maturity", b"maturity", "mortgage_experience", b"mortgage_experience", "mortgage_status", b"mortgage_status", "msvr_opening", b"msvr_opening", "new_money_rate", b"new_money_rate", "opening_balances", b"opening_balances", "paydown", b"paydown", "portfolio_beta", b"portfolio_beta", "purchase", b"purchase", "rating_change", b"rating_change", "reclassification", b"reclassification", "reference_rate", b"reference_rate", "reinsurance", b"reinsurance", "sale", b"sale", "transfer", b"transfer", "transfer_override", b"transfer_override", "type", b"type", "valuation", b"valuation", "void", b"void", "voluntary_contribution", b"voluntary_contribution", "voluntary_transfer", b"voluntary_transfer", "withdrawable_reserve", b"withdrawable_reserve", "withdrawal", b"withdrawal"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_date", b"_date", "_id", b"_id", "account", b"account", "adequacy_run", b"adequacy_run", "annuity_assumptions", b"annuity_assumptions", "annuity_hedge", b"annuity_hedge", "annuity_issue", b"annuity_issue", "annuity_premium", b"annuity_premium", "annuity_scenarios", b"annuity_scenarios", "annuity_termination", b"annuity_termination", "annuity_treaty", b"annuity_treaty", "annuity_valuation", b"annuity_valuation", "annuity_values", b"annuity_values", "annuity_withdrawal", b"annuity_withdrawal", "avr_gain", b"avr_gain", "call", b"call", "capital", b"capital", "date", b"date", "default", b"default", "derivative_gain", b"derivative_gain", "election", b"election", "exchange", b"exchange", "exposures", b"exposures", "factor_table", b"factor_table", "filed_figures", b"filed_figures", "foreclosure", b"foreclosure", "guarantee_balance", b"guarantee_balance", "guarantee_contract", b"guarantee_contract", "id", b"id", "impairment", b"impairment", "imr_gain", b"imr_gain", "imr_liability_adjustment", b"imr_liability_adjustment", "market_value_adjustment", b"market_value_adjustment", "maturity", b"maturity", "mortgage_experience", b"mortgage_experience", "mortgage_status", b"mortgage_status", "msvr_opening", b"msvr_opening", "new_money_rate", b"new_money_rate", "opening_balances", b"opening_balances", "paydown", b"paydown", "period_amendment", b"period_amendment", "period_close", b"period_close", "portfolio_beta", b"portfolio_beta", "purchase", b"purchase", "rating_change", b"rating_change", "reclassification", b"reclassification", "reference_rate", b"reference_rate", "reinsurance", b"reinsurance", "sale", b"sale", "transfer", b"transfer", "transfer_override", b"transfer_override", "type", b"type", "valuation", b"valuation", "void", b"void", "voluntary_contribution", b"voluntary_contribution", "voluntary_transfer", b"voluntary_transfer", "withdrawable_reserve", b"withdrawable_reserve", "withdrawal", b"withdrawal"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_date", b"_date", "_id", b"_id", "account", b"account", "adequacy_run", b"adequacy_run", "annuity_assumptions", b"annuity_assumptions", "annuity_hedge", b"annuity_hedge", "annuity_issue", b"annuity_issue", "annuity_premium", b"annuity_premium", "annuity_scenarios", b"annuity_scenarios", "annuity_termination", b"annuity_termination", "annuity_treaty", b"annuity_treaty", "annuity_valuation", b"annuity_valuation", "annuity_values", b"annuity_values", "annuity_withdrawal", b"annuity_withdrawal", "avr_gain", b"avr_gain", "call", b"call", "capital", b"capital", "date", b"date", "default", b"default", "derivative_gain", b"derivative_gain", "election", b"election", "exchange", b"exchange", "exposures", b"exposures", "factor_table", b"factor_table", "foreclosure", b"foreclosure", "guarantee_balance", b"guarantee_balance", "guarantee_contract", b"guarantee_contract", "id", b"id", "impairment", b"impairment", "imr_gain", b"imr_gain", "imr_liability_adjustment", b"imr_liability_adjustment", "market_value_adjustment", b"market_value_adjustment", "maturity", b"maturity", "mortgage_experience", b"mortgage_experience", "mortgage_status", b"mortgage_status", "msvr_opening", b"msvr_opening", "new_money_rate", b"new_money_rate", "opening_balances", b"opening_balances", "paydown", b"paydown", "portfolio_beta", b"portfolio_beta", "purchase", b"purchase", "rating_change", b"rating_change", "reclassification", b"reclassification", "reference_rate", b"reference_rate", "reinsurance", b"reinsurance", "sale", b"sale", "transfer", b"transfer", "transfer_override", b"transfer_override", "type", b"type", "valuation", b"valuation", "void", b"void", "voluntary_contribution", b"voluntary_contribution", "voluntary_transfer", b"voluntary_transfer", "withdrawable_reserve", b"withdrawable_reserve", "withdrawal", b"withdrawal"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_date", b"_date", "_id", b"_id", "account", b"account", "adequacy_run", b"adequacy_run", "annuity_assumptions", b"annuity_assumptions", "annuity_hedge", b"annuity_hedge", "annuity_issue", b"annuity_issue", "annuity_premium", b"annuity_premium", "annuity_scenarios", b"annuity_scenarios", "annuity_termination", b"annuity_termination", "annuity_treaty", b"annuity_treaty", "annuity_valuation", b"annuity_valuation", "annuity_values", b"annuity_values", "annuity_withdrawal", b"annuity_withdrawal", "avr_gain", b"avr_gain", "call", b"call", "capital", b"capital", "date", b"date", "default", b"default", "derivative_gain", b"derivative_gain", "election", b"election", "exchange", b"exchange", "exposures", b"exposures", "factor_table", b"factor_table", "filed_figures", b"filed_figures", "foreclosure", b"foreclosure", "guarantee_balance", b"guarantee_balance", "guarantee_contract", b"guarantee_contract", "id", b"id", "impairment", b"impairment", "imr_gain", b"imr_gain", "imr_liability_adjustment", b"imr_liability_adjustment", "market_value_adjustment", b"market_value_adjustment", "maturity", b"maturity", "mortgage_experience", b"mortgage_experience", "mortgage_status", b"mortgage_status", "msvr_opening", b"msvr_opening", "new_money_rate", b"new_money_rate", "opening_balances", b"opening_balances", "paydown", b"paydown", "period_amendment", b"period_amendment", "period_close", b"period_close", "portfolio_beta", b"portfolio_beta", "purchase", b"purchase", "rating_change", b"rating_change", "reclassification", b"reclassification", "reference_rate", b"reference_rate", "reinsurance", b"reinsurance", "sale", b"sale", "transfer", b"transfer", "transfer_override", b"transfer_override", "type", b"type", "valuation", b"valuation", "void", b"void", "voluntary_contribution", b"voluntary_contribution", "voluntary_transfer", b"voluntary_transfer", "withdrawable_reserve", b"withdrawable_reserve", "withdrawal", b"withdrawal"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__date: _TypeAlias = _typing.Literal["date"]  # noqa: Y015
     _WhichOneofArgType__date: _TypeAlias = _typing.Literal["_date", b"_date"]  # noqa: Y015
     _WhichOneofReturnType__id: _TypeAlias = _typing.Literal["id"]  # noqa: Y015
     _WhichOneofArgType__id: _TypeAlias = _typing.Literal["_id", b"_id"]  # noqa: Y015
-    _WhichOneofReturnType_type: _TypeAlias = _typing.Literal["account", "adequacy_run", "annuity_assumptions", "annuity_hedge", "annuity_issue", "annuity_premium", "annuity_scenarios", "annuity_termination", "annuity_treaty", "annuity_valuation", "annuity_values", "annuity_withdrawal", "avr_gain", "call", "capital", "default", "derivative_gain", "election", "exchange", "exposures", "factor_table", "foreclosure", "guarantee_balance", "guarantee_contract", "impairment", "imr_gain", "imr_liability_adjustment", "market_value_adjustment", "maturity", "mortgage_experience", "mortgage_status", "msvr_opening", "new_money_rate", "opening_balances", "paydown", "portfolio_beta", "purchase", "rating_change", "reclassification", "reference_rate", "reinsurance", "sale", "transfer", "transfer_override", "valuation", "void", "voluntary_contribution", "voluntary_transfer", "withdrawable_reserve", "withdrawal"]  # noqa: Y015
+    _WhichOneofReturnType_type: _TypeAlias = _typing.Literal["account", "adequacy_run", "annuity_assumptions", "annuity_hedge", "annuity_issue", "annuity_premium", "annuity_scenarios", "annuity_termination", "annuity_treaty", "annuity_valuation", "annuity_values", "annuity_withdrawal", "avr_gain", "call", "capital", "default", "derivative_gain", "election", "exchange", "exposures", "factor_table", "filed_figures", "foreclosure", "guarantee_balance", "guarantee_contract", "impairment", "imr_gain", "imr_liability_adjustment", "market_value_adjustment", "maturity", "mortgage_experience", "mortgage_status", "msvr_opening", "new_money_rate", "opening_balances", "paydown", "period_amendment", "period_close", "portfolio_beta", "purchase", "rating_change", "reclassification", "reference_rate", "reinsurance", "sale", "transfer", "transfer_override", "valuation", "void", "voluntary_contribution", "voluntary_transfer", "withdrawable_reserve", "withdrawal"]  # noqa: Y015
     _WhichOneofArgType_type: _TypeAlias = _typing.Literal["type", b"type"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__date) -> _WhichOneofReturnType__date | None: ...
@@ -3650,6 +3668,241 @@ class FactorTable(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__year) -> _WhichOneofReturnType__year | None: ...
 
 Global___FactorTable: _TypeAlias = FactorTable  # noqa: Y015
+
+@_typing.final
+class FiledAvr(_message.Message):
+    """One column of the AVR page."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SUB_COMPONENT_FIELD_NUMBER: _builtins.int
+    LINES_FIELD_NUMBER: _builtins.int
+    sub_component: _builtins.str
+    """Which column. One of bond_preferred, mortgage, common_stock, real_estate_other. Required."""
+    @_builtins.property
+    def lines(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Lines 1 to 16."""
+
+    def __init__(
+        self,
+        *,
+        sub_component: _builtins.str | None = ...,
+        lines: _abc.Iterable[_builtins.str] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_sub_component", b"_sub_component", "sub_component", b"sub_component"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_sub_component", b"_sub_component", "lines", b"lines", "sub_component", b"sub_component"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__sub_component: _TypeAlias = _typing.Literal["sub_component"]  # noqa: Y015
+    _WhichOneofArgType__sub_component: _TypeAlias = _typing.Literal["_sub_component", b"_sub_component"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__sub_component) -> _WhichOneofReturnType__sub_component | None: ...
+
+Global___FiledAvr: _TypeAlias = FiledAvr  # noqa: Y015
+
+@_typing.final
+class FiledFigures(_message.Message):
+    """The pages as filed. The close or amendment that follows it names it."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    AVR_FIELD_NUMBER: _builtins.int
+    IMR_FIELD_NUMBER: _builtins.int
+    BOOK_VALUE_FIELD_NUMBER: _builtins.int
+    AVR_SHARES_FIELD_NUMBER: _builtins.int
+    IMR_SCHEDULES_FIELD_NUMBER: _builtins.int
+    book_value: _builtins.str
+    """Of the lots held. Required."""
+    @_builtins.property
+    def avr(self) -> _containers.RepeatedCompositeFieldContainer[Global___FiledAvr]:
+        """The AVR page."""
+
+    @_builtins.property
+    def imr(self) -> _containers.RepeatedCompositeFieldContainer[Global___FiledImr]:
+        """The IMR page of each account at book value."""
+
+    @_builtins.property
+    def avr_shares(self) -> _containers.RepeatedCompositeFieldContainer[Global___FiledShare]:
+        """At a year end, what each account opens from."""
+
+    @_builtins.property
+    def imr_schedules(self) -> _containers.RepeatedCompositeFieldContainer[Global___FiledSchedule]:
+        """At a year end, what each segment opens from."""
+
+    def __init__(
+        self,
+        *,
+        avr: _abc.Iterable[Global___FiledAvr] | None = ...,
+        imr: _abc.Iterable[Global___FiledImr] | None = ...,
+        book_value: _builtins.str | None = ...,
+        avr_shares: _abc.Iterable[Global___FiledShare] | None = ...,
+        imr_schedules: _abc.Iterable[Global___FiledSchedule] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_book_value", b"_book_value", "book_value", b"book_value"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_book_value", b"_book_value", "avr", b"avr", "avr_shares", b"avr_shares", "book_value", b"book_value", "imr", b"imr", "imr_schedules", b"imr_schedules"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__book_value: _TypeAlias = _typing.Literal["book_value"]  # noqa: Y015
+    _WhichOneofArgType__book_value: _TypeAlias = _typing.Literal["_book_value", b"_book_value"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__book_value) -> _WhichOneofReturnType__book_value | None: ...
+
+Global___FiledFigures: _TypeAlias = FiledFigures  # noqa: Y015
+
+@_typing.final
+class FiledImr(_message.Message):
+    """One account's IMR page."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ACCOUNT_FIELD_NUMBER: _builtins.int
+    LINES_FIELD_NUMBER: _builtins.int
+    PRIOR_FIELD_NUMBER: _builtins.int
+    CURRENT_FIELD_NUMBER: _builtins.int
+    LIABILITY_FIELD_NUMBER: _builtins.int
+    account: _builtins.str
+    """Whose page. Required."""
+    @_builtins.property
+    def lines(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Lines 1 to 6."""
+
+    @_builtins.property
+    def prior(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The grid's 31 releases of the balance at the prior year end."""
+
+    @_builtins.property
+    def current(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Those of the year's gains."""
+
+    @_builtins.property
+    def liability(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Those of the year's liability adjustments."""
+
+    def __init__(
+        self,
+        *,
+        account: _builtins.str | None = ...,
+        lines: _abc.Iterable[_builtins.str] | None = ...,
+        prior: _abc.Iterable[_builtins.str] | None = ...,
+        current: _abc.Iterable[_builtins.str] | None = ...,
+        liability: _abc.Iterable[_builtins.str] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_account", b"_account", "account", b"account"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_account", b"_account", "account", b"account", "current", b"current", "liability", b"liability", "lines", b"lines", "prior", b"prior"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__account: _TypeAlias = _typing.Literal["account"]  # noqa: Y015
+    _WhichOneofArgType__account: _TypeAlias = _typing.Literal["_account", b"_account"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__account) -> _WhichOneofReturnType__account | None: ...
+
+Global___FiledImr: _TypeAlias = FiledImr  # noqa: Y015
+
+@_typing.final
+class FiledSchedule(_message.Message):
+    """One segment's IMR at a year end."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    @_typing.final
+    class ReleasesEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.str
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.str = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    ACCOUNT_FIELD_NUMBER: _builtins.int
+    SEGMENT_FIELD_NUMBER: _builtins.int
+    RELEASES_FIELD_NUMBER: _builtins.int
+    account: _builtins.str
+    """Its account. Required."""
+    segment: _builtins.str
+    """Absent for amounts with no segment."""
+    @_builtins.property
+    def releases(self) -> _containers.ScalarMap[_builtins.str, _builtins.str]:
+        """What is still to be released, by year."""
+
+    def __init__(
+        self,
+        *,
+        account: _builtins.str | None = ...,
+        segment: _builtins.str | None = ...,
+        releases: _abc.Mapping[_builtins.str, _builtins.str] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_account", b"_account", "_segment", b"_segment", "account", b"account", "segment", b"segment"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_account", b"_account", "_segment", b"_segment", "account", b"account", "releases", b"releases", "segment", b"segment"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__account: _TypeAlias = _typing.Literal["account"]  # noqa: Y015
+    _WhichOneofArgType__account: _TypeAlias = _typing.Literal["_account", b"_account"]  # noqa: Y015
+    _WhichOneofReturnType__segment: _TypeAlias = _typing.Literal["segment"]  # noqa: Y015
+    _WhichOneofArgType__segment: _TypeAlias = _typing.Literal["_segment", b"_segment"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__account) -> _WhichOneofReturnType__account | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__segment) -> _WhichOneofReturnType__segment | None: ...
+
+Global___FiledSchedule: _TypeAlias = FiledSchedule  # noqa: Y015
+
+@_typing.final
+class FiledShare(_message.Message):
+    """One account's share of the AVR at a year end."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    @_typing.final
+    class BalancesEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.str
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.str = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    ACCOUNT_FIELD_NUMBER: _builtins.int
+    BALANCES_FIELD_NUMBER: _builtins.int
+    account: _builtins.str
+    """Whose share. Required."""
+    @_builtins.property
+    def balances(self) -> _containers.ScalarMap[_builtins.str, _builtins.str]:
+        """Line 16."""
+
+    def __init__(
+        self,
+        *,
+        account: _builtins.str | None = ...,
+        balances: _abc.Mapping[_builtins.str, _builtins.str] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_account", b"_account", "account", b"account"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_account", b"_account", "account", b"account", "balances", b"balances"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__account: _TypeAlias = _typing.Literal["account"]  # noqa: Y015
+    _WhichOneofArgType__account: _TypeAlias = _typing.Literal["_account", b"_account"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__account) -> _WhichOneofReturnType__account | None: ...
+
+Global___FiledShare: _TypeAlias = FiledShare  # noqa: Y015
 
 @_typing.final
 class Foreclosure(_message.Message):
@@ -4745,6 +4998,120 @@ class Paydown(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__valuation_allowance) -> _WhichOneofReturnType__valuation_allowance | None: ...
 
 Global___Paydown: _TypeAlias = Paydown  # noqa: Y015
+
+@_typing.final
+class PeriodAmendment(_message.Message):
+    """Files a closed quarter again. Its figures replace those filed before."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    FIGURES_FIELD_NUMBER: _builtins.int
+    POSITION_FIELD_NUMBER: _builtins.int
+    HEAD_HASH_FIELD_NUMBER: _builtins.int
+    RULES_VERSION_FIELD_NUMBER: _builtins.int
+    NOTE_FIELD_NUMBER: _builtins.int
+    figures: _builtins.str
+    """The id of its filed_figures event. Required."""
+    position: _builtins.int
+    """The last event that the figures count. Required."""
+    head_hash: _builtins.str
+    """That event's hash, in hexadecimal. Required."""
+    rules_version: _builtins.str
+    """The version of the built-in rules that gave the figures. Required."""
+    note: _builtins.str
+    """A remark or, for an amendment, the reason."""
+    def __init__(
+        self,
+        *,
+        figures: _builtins.str | None = ...,
+        position: _builtins.int | None = ...,
+        head_hash: _builtins.str | None = ...,
+        rules_version: _builtins.str | None = ...,
+        note: _builtins.str | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_figures", b"_figures", "_head_hash", b"_head_hash", "_note", b"_note", "_position", b"_position", "_rules_version", b"_rules_version", "figures", b"figures", "head_hash", b"head_hash", "note", b"note", "position", b"position", "rules_version", b"rules_version"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_figures", b"_figures", "_head_hash", b"_head_hash", "_note", b"_note", "_position", b"_position", "_rules_version", b"_rules_version", "figures", b"figures", "head_hash", b"head_hash", "note", b"note", "position", b"position", "rules_version", b"rules_version"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__figures: _TypeAlias = _typing.Literal["figures"]  # noqa: Y015
+    _WhichOneofArgType__figures: _TypeAlias = _typing.Literal["_figures", b"_figures"]  # noqa: Y015
+    _WhichOneofReturnType__head_hash: _TypeAlias = _typing.Literal["head_hash"]  # noqa: Y015
+    _WhichOneofArgType__head_hash: _TypeAlias = _typing.Literal["_head_hash", b"_head_hash"]  # noqa: Y015
+    _WhichOneofReturnType__note: _TypeAlias = _typing.Literal["note"]  # noqa: Y015
+    _WhichOneofArgType__note: _TypeAlias = _typing.Literal["_note", b"_note"]  # noqa: Y015
+    _WhichOneofReturnType__position: _TypeAlias = _typing.Literal["position"]  # noqa: Y015
+    _WhichOneofArgType__position: _TypeAlias = _typing.Literal["_position", b"_position"]  # noqa: Y015
+    _WhichOneofReturnType__rules_version: _TypeAlias = _typing.Literal["rules_version"]  # noqa: Y015
+    _WhichOneofArgType__rules_version: _TypeAlias = _typing.Literal["_rules_version", b"_rules_version"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__figures) -> _WhichOneofReturnType__figures | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__head_hash) -> _WhichOneofReturnType__head_hash | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__note) -> _WhichOneofReturnType__note | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__position) -> _WhichOneofReturnType__position | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__rules_version) -> _WhichOneofReturnType__rules_version | None: ...
+
+Global___PeriodAmendment: _TypeAlias = PeriodAmendment  # noqa: Y015
+
+@_typing.final
+class PeriodClose(_message.Message):
+    """Closes the quarter that ends on its date."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    FIGURES_FIELD_NUMBER: _builtins.int
+    POSITION_FIELD_NUMBER: _builtins.int
+    HEAD_HASH_FIELD_NUMBER: _builtins.int
+    RULES_VERSION_FIELD_NUMBER: _builtins.int
+    NOTE_FIELD_NUMBER: _builtins.int
+    figures: _builtins.str
+    """The id of its filed_figures event. Required."""
+    position: _builtins.int
+    """The last event that the figures count. Required."""
+    head_hash: _builtins.str
+    """That event's hash, in hexadecimal. Required."""
+    rules_version: _builtins.str
+    """The version of the built-in rules that gave the figures. Required."""
+    note: _builtins.str
+    """A remark or, for an amendment, the reason."""
+    def __init__(
+        self,
+        *,
+        figures: _builtins.str | None = ...,
+        position: _builtins.int | None = ...,
+        head_hash: _builtins.str | None = ...,
+        rules_version: _builtins.str | None = ...,
+        note: _builtins.str | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_figures", b"_figures", "_head_hash", b"_head_hash", "_note", b"_note", "_position", b"_position", "_rules_version", b"_rules_version", "figures", b"figures", "head_hash", b"head_hash", "note", b"note", "position", b"position", "rules_version", b"rules_version"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_figures", b"_figures", "_head_hash", b"_head_hash", "_note", b"_note", "_position", b"_position", "_rules_version", b"_rules_version", "figures", b"figures", "head_hash", b"head_hash", "note", b"note", "position", b"position", "rules_version", b"rules_version"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__figures: _TypeAlias = _typing.Literal["figures"]  # noqa: Y015
+    _WhichOneofArgType__figures: _TypeAlias = _typing.Literal["_figures", b"_figures"]  # noqa: Y015
+    _WhichOneofReturnType__head_hash: _TypeAlias = _typing.Literal["head_hash"]  # noqa: Y015
+    _WhichOneofArgType__head_hash: _TypeAlias = _typing.Literal["_head_hash", b"_head_hash"]  # noqa: Y015
+    _WhichOneofReturnType__note: _TypeAlias = _typing.Literal["note"]  # noqa: Y015
+    _WhichOneofArgType__note: _TypeAlias = _typing.Literal["_note", b"_note"]  # noqa: Y015
+    _WhichOneofReturnType__position: _TypeAlias = _typing.Literal["position"]  # noqa: Y015
+    _WhichOneofArgType__position: _TypeAlias = _typing.Literal["_position", b"_position"]  # noqa: Y015
+    _WhichOneofReturnType__rules_version: _TypeAlias = _typing.Literal["rules_version"]  # noqa: Y015
+    _WhichOneofArgType__rules_version: _TypeAlias = _typing.Literal["_rules_version", b"_rules_version"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__figures) -> _WhichOneofReturnType__figures | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__head_hash) -> _WhichOneofReturnType__head_hash | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__note) -> _WhichOneofReturnType__note | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__position) -> _WhichOneofReturnType__position | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__rules_version) -> _WhichOneofReturnType__rules_version | None: ...
+
+Global___PeriodClose: _TypeAlias = PeriodClose  # noqa: Y015
 
 @_typing.final
 class PortfolioBeta(_message.Message):

@@ -1632,6 +1632,63 @@ class C3Result(_message.Message):
 Global___C3Result: _TypeAlias = C3Result  # noqa: Y015
 
 @_typing.final
+class CellInput(_message.Message):
+    """Something that a cell is worked out from."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    LABEL_FIELD_NUMBER: _builtins.int
+    VALUE_FIELD_NUMBER: _builtins.int
+    UNIT_FIELD_NUMBER: _builtins.int
+    CONTRIBUTION_FIELD_NUMBER: _builtins.int
+    CELL_FIELD_NUMBER: _builtins.int
+    AS_OF_FIELD_NUMBER: _builtins.int
+    EVENT_ID_FIELD_NUMBER: _builtins.int
+    label: _builtins.str
+    """What it is."""
+    value: _builtins.str
+    """Its own value."""
+    unit: _builtins.str
+    """What the value is in. A ratio is rounded to six places. One of dollars, ratio."""
+    contribution: _builtins.str
+    """The dollars that it adds to an additive cell."""
+    cell: _builtins.str
+    """Its cell, to explain with the same account and segment."""
+    as_of: _builtins.str
+    """The date to explain that cell on."""
+    event_id: _builtins.str
+    """The event that gives it."""
+    def __init__(
+        self,
+        *,
+        label: _builtins.str = ...,
+        value: _builtins.str = ...,
+        unit: _builtins.str = ...,
+        contribution: _builtins.str | None = ...,
+        cell: _builtins.str | None = ...,
+        as_of: _builtins.str = ...,
+        event_id: _builtins.str | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_cell", b"_cell", "_contribution", b"_contribution", "_event_id", b"_event_id", "cell", b"cell", "contribution", b"contribution", "event_id", b"event_id"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_cell", b"_cell", "_contribution", b"_contribution", "_event_id", b"_event_id", "as_of", b"as_of", "cell", b"cell", "contribution", b"contribution", "event_id", b"event_id", "label", b"label", "unit", b"unit", "value", b"value"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__cell: _TypeAlias = _typing.Literal["cell"]  # noqa: Y015
+    _WhichOneofArgType__cell: _TypeAlias = _typing.Literal["_cell", b"_cell"]  # noqa: Y015
+    _WhichOneofReturnType__contribution: _TypeAlias = _typing.Literal["contribution"]  # noqa: Y015
+    _WhichOneofArgType__contribution: _TypeAlias = _typing.Literal["_contribution", b"_contribution"]  # noqa: Y015
+    _WhichOneofReturnType__event_id: _TypeAlias = _typing.Literal["event_id"]  # noqa: Y015
+    _WhichOneofArgType__event_id: _TypeAlias = _typing.Literal["_event_id", b"_event_id"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__cell) -> _WhichOneofReturnType__cell | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__contribution) -> _WhichOneofReturnType__contribution | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__event_id) -> _WhichOneofReturnType__event_id | None: ...
+
+Global___CellInput: _TypeAlias = CellInput  # noqa: Y015
+
+@_typing.final
 class CombinationInput(_message.Message):
     """Needs for single risks, all at one probability of ruin."""
 
@@ -1870,6 +1927,43 @@ class Coverage(_message.Message):
 Global___Coverage: _TypeAlias = Coverage  # noqa: Y015
 
 @_typing.final
+class DesignationChange(_message.Message):
+    """A lot's designation, as an event set it."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    LOT_FIELD_NUMBER: _builtins.int
+    PREVIOUS_FIELD_NUMBER: _builtins.int
+    DESIGNATION_FIELD_NUMBER: _builtins.int
+    lot: _builtins.str
+    """The lot."""
+    previous: _builtins.str
+    """Absent for a new lot."""
+    designation: _builtins.str
+    """Absent if it no longer has one."""
+    def __init__(
+        self,
+        *,
+        lot: _builtins.str = ...,
+        previous: _builtins.str | None = ...,
+        designation: _builtins.str | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_designation", b"_designation", "_previous", b"_previous", "designation", b"designation", "previous", b"previous"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_designation", b"_designation", "_previous", b"_previous", "designation", b"designation", "lot", b"lot", "previous", b"previous"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__designation: _TypeAlias = _typing.Literal["designation"]  # noqa: Y015
+    _WhichOneofArgType__designation: _TypeAlias = _typing.Literal["_designation", b"_designation"]  # noqa: Y015
+    _WhichOneofReturnType__previous: _TypeAlias = _typing.Literal["previous"]  # noqa: Y015
+    _WhichOneofArgType__previous: _TypeAlias = _typing.Literal["_previous", b"_previous"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__designation) -> _WhichOneofReturnType__designation | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__previous) -> _WhichOneofReturnType__previous | None: ...
+
+Global___DesignationChange: _TypeAlias = DesignationChange  # noqa: Y015
+
+@_typing.final
 class DowngradedLoss(_message.Message):
     """A loss that went to the IMR although its lot had been downgraded."""
 
@@ -1951,6 +2045,55 @@ class FlowMoments(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___FlowMoments: _TypeAlias = FlowMoments  # noqa: Y015
+
+@_typing.final
+class GainWorking(_message.Message):
+    """How a lot's realized gain was worked out."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    CONSIDERATION_FIELD_NUMBER: _builtins.int
+    BOOK_VALUE_FIELD_NUMBER: _builtins.int
+    GAIN_FIELD_NUMBER: _builtins.int
+    TAX_FIELD_NUMBER: _builtins.int
+    DESIGNATION_AT_PURCHASE_FIELD_NUMBER: _builtins.int
+    DESIGNATION_FIELD_NUMBER: _builtins.int
+    consideration: _builtins.str
+    """What was received, or the value after a write-down."""
+    book_value: _builtins.str
+    """At disposal, without unrealized gains."""
+    gain: _builtins.str
+    """The first less the second."""
+    tax: _builtins.str
+    """Tax on it."""
+    designation_at_purchase: _builtins.str
+    """The lot's first designation."""
+    designation: _builtins.str
+    """Its designation on the day."""
+    def __init__(
+        self,
+        *,
+        consideration: _builtins.str = ...,
+        book_value: _builtins.str = ...,
+        gain: _builtins.str = ...,
+        tax: _builtins.str = ...,
+        designation_at_purchase: _builtins.str | None = ...,
+        designation: _builtins.str | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_designation", b"_designation", "_designation_at_purchase", b"_designation_at_purchase", "designation", b"designation", "designation_at_purchase", b"designation_at_purchase"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_designation", b"_designation", "_designation_at_purchase", b"_designation_at_purchase", "book_value", b"book_value", "consideration", b"consideration", "designation", b"designation", "designation_at_purchase", b"designation_at_purchase", "gain", b"gain", "tax", b"tax"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__designation: _TypeAlias = _typing.Literal["designation"]  # noqa: Y015
+    _WhichOneofArgType__designation: _TypeAlias = _typing.Literal["_designation", b"_designation"]  # noqa: Y015
+    _WhichOneofReturnType__designation_at_purchase: _TypeAlias = _typing.Literal["designation_at_purchase"]  # noqa: Y015
+    _WhichOneofArgType__designation_at_purchase: _TypeAlias = _typing.Literal["_designation_at_purchase", b"_designation_at_purchase"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__designation) -> _WhichOneofReturnType__designation | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__designation_at_purchase) -> _WhichOneofReturnType__designation_at_purchase | None: ...
+
+Global___GainWorking: _TypeAlias = GainWorking  # noqa: Y015
 
 @_typing.final
 class HeldLot(_message.Message):
@@ -2064,6 +2207,64 @@ class HeldLot(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__worst_class) -> _WhichOneofReturnType__worst_class | None: ...
 
 Global___HeldLot: _TypeAlias = HeldLot  # noqa: Y015
+
+@_typing.final
+class HistoryEntry(_message.Message):
+    """An event, with what it did and what became of it."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    RECORDED_FIELD_NUMBER: _builtins.int
+    VOIDED_BY_FIELD_NUMBER: _builtins.int
+    CLOSED_PERIOD_FIELD_NUMBER: _builtins.int
+    POSTINGS_FIELD_NUMBER: _builtins.int
+    POSTING_COUNT_FIELD_NUMBER: _builtins.int
+    DESIGNATIONS_FIELD_NUMBER: _builtins.int
+    REVISIONS_FIELD_NUMBER: _builtins.int
+    closed_period: _builtins.str
+    """The closed period that it came too late for."""
+    posting_count: _builtins.int
+    """How many stand."""
+    @_builtins.property
+    def recorded(self) -> Global___RecordedEvent:
+        """The event, with who recorded it and when."""
+
+    @_builtins.property
+    def voided_by(self) -> Global___RecordedEvent:
+        """The void that removed its effect."""
+
+    @_builtins.property
+    def postings(self) -> _containers.RepeatedCompositeFieldContainer[Global___TracedPosting]:
+        """What stands of them: at most the 200 largest."""
+
+    @_builtins.property
+    def designations(self) -> _containers.RepeatedCompositeFieldContainer[Global___DesignationChange]:
+        """At most 200."""
+
+    @_builtins.property
+    def revisions(self) -> _containers.RepeatedCompositeFieldContainer[Global___Revision]:
+        """The first 200. Only when one event is asked for."""
+
+    def __init__(
+        self,
+        *,
+        recorded: Global___RecordedEvent | None = ...,
+        voided_by: Global___RecordedEvent | None = ...,
+        closed_period: _builtins.str | None = ...,
+        postings: _abc.Iterable[Global___TracedPosting] | None = ...,
+        posting_count: _builtins.int = ...,
+        designations: _abc.Iterable[Global___DesignationChange] | None = ...,
+        revisions: _abc.Iterable[Global___Revision] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_closed_period", b"_closed_period", "closed_period", b"closed_period", "recorded", b"recorded", "voided_by", b"voided_by"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_closed_period", b"_closed_period", "closed_period", b"closed_period", "designations", b"designations", "posting_count", b"posting_count", "postings", b"postings", "recorded", b"recorded", "revisions", b"revisions", "voided_by", b"voided_by"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__closed_period: _TypeAlias = _typing.Literal["closed_period"]  # noqa: Y015
+    _WhichOneofArgType__closed_period: _TypeAlias = _typing.Literal["_closed_period", b"_closed_period"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__closed_period) -> _WhichOneofReturnType__closed_period | None: ...
+
+Global___HistoryEntry: _TypeAlias = HistoryEntry  # noqa: Y015
 
 @_typing.final
 class ImmunizationInput(_message.Message):
@@ -2382,6 +2583,36 @@ class PolicyYear(_message.Message):
 Global___PolicyYear: _TypeAlias = PolicyYear  # noqa: Y015
 
 @_typing.final
+class PostingReason(_message.Message):
+    """A rule that a posting followed."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    CODE_FIELD_NUMBER: _builtins.int
+    TEXT_FIELD_NUMBER: _builtins.int
+    CITATION_FIELD_NUMBER: _builtins.int
+    code: _builtins.str
+    """Its stable code."""
+    text: _builtins.str
+    """The rule in words."""
+    citation: _builtins.str
+    """Where it is published."""
+    def __init__(
+        self,
+        *,
+        code: _builtins.str = ...,
+        text: _builtins.str = ...,
+        citation: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["citation", b"citation", "code", b"code", "text", b"text"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___PostingReason: _TypeAlias = PostingReason  # noqa: Y015
+
+@_typing.final
 class Problem(_message.Message):
     """One thing that is wrong, and where."""
 
@@ -2560,6 +2791,55 @@ class Release(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___Release: _TypeAlias = Release  # noqa: Y015
+
+@_typing.final
+class Revision(_message.Message):
+    """What a later event added to, or took from, an event's postings."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    POSITION_FIELD_NUMBER: _builtins.int
+    EVENT_ID_FIELD_NUMBER: _builtins.int
+    MEASURE_FIELD_NUMBER: _builtins.int
+    CELL_FIELD_NUMBER: _builtins.int
+    LOT_FIELD_NUMBER: _builtins.int
+    AMOUNT_FIELD_NUMBER: _builtins.int
+    position: _builtins.int
+    """The later event's position."""
+    event_id: _builtins.str
+    """The later event."""
+    measure: _builtins.str
+    """What the amount adds to."""
+    cell: _builtins.str
+    """The cell that it enters in its own year."""
+    lot: _builtins.str
+    """Its lot."""
+    amount: _builtins.str
+    """The change."""
+    def __init__(
+        self,
+        *,
+        position: _builtins.int = ...,
+        event_id: _builtins.str = ...,
+        measure: _builtins.str = ...,
+        cell: _builtins.str | None = ...,
+        lot: _builtins.str | None = ...,
+        amount: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_cell", b"_cell", "_lot", b"_lot", "cell", b"cell", "lot", b"lot"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_cell", b"_cell", "_lot", b"_lot", "amount", b"amount", "cell", b"cell", "event_id", b"event_id", "lot", b"lot", "measure", b"measure", "position", b"position"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__cell: _TypeAlias = _typing.Literal["cell"]  # noqa: Y015
+    _WhichOneofArgType__cell: _TypeAlias = _typing.Literal["_cell", b"_cell"]  # noqa: Y015
+    _WhichOneofReturnType__lot: _TypeAlias = _typing.Literal["lot"]  # noqa: Y015
+    _WhichOneofArgType__lot: _TypeAlias = _typing.Literal["_lot", b"_lot"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__cell) -> _WhichOneofReturnType__cell | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__lot) -> _WhichOneofReturnType__lot | None: ...
+
+Global___Revision: _TypeAlias = Revision  # noqa: Y015
 
 @_typing.final
 class RiskGroup(_message.Message):
@@ -2815,6 +3095,111 @@ class TimedFlow(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__years) -> _WhichOneofReturnType__years | None: ...
 
 Global___TimedFlow: _TypeAlias = TimedFlow  # noqa: Y015
+
+@_typing.final
+class TracedPosting(_message.Message):
+    """An amount that an event caused, net of any reversals."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    DATE_FIELD_NUMBER: _builtins.int
+    AMOUNT_FIELD_NUMBER: _builtins.int
+    CONTRIBUTION_FIELD_NUMBER: _builtins.int
+    EVENT_ID_FIELD_NUMBER: _builtins.int
+    EVENT_TYPE_FIELD_NUMBER: _builtins.int
+    EVENT_POSITION_FIELD_NUMBER: _builtins.int
+    SECURITY_FIELD_NUMBER: _builtins.int
+    LOT_FIELD_NUMBER: _builtins.int
+    ACCOUNT_FIELD_NUMBER: _builtins.int
+    SEGMENT_FIELD_NUMBER: _builtins.int
+    MEASURE_FIELD_NUMBER: _builtins.int
+    ITEM_FIELD_NUMBER: _builtins.int
+    CELL_FIELD_NUMBER: _builtins.int
+    REASONS_FIELD_NUMBER: _builtins.int
+    GAIN_FIELD_NUMBER: _builtins.int
+    CLOSED_PERIOD_FIELD_NUMBER: _builtins.int
+    date: _builtins.str
+    """When it takes effect."""
+    amount: _builtins.str
+    """What was posted. Gains are net of tax."""
+    contribution: _builtins.str
+    """The part of that which the explained cell counts; elsewhere, all."""
+    event_id: _builtins.str
+    """Its event."""
+    event_type: _builtins.str
+    """That event's type."""
+    event_position: _builtins.int
+    """That event's position."""
+    security: _builtins.str
+    """Its security."""
+    lot: _builtins.str
+    """Its lot."""
+    account: _builtins.str
+    """Its account."""
+    segment: _builtins.str
+    """Its segment."""
+    measure: _builtins.str
+    """What it adds to, such as book, avr, imr_band, imr_year or income."""
+    item: _builtins.str
+    """Its category, sub-component, maturity band or release year."""
+    cell: _builtins.str
+    """The cell that it enters in its own year."""
+    closed_period: _builtins.str
+    """The closed period that its event came too late for."""
+    @_builtins.property
+    def reasons(self) -> _containers.RepeatedCompositeFieldContainer[Global___PostingReason]:
+        """Its route, then what qualifies it."""
+
+    @_builtins.property
+    def gain(self) -> Global___GainWorking:
+        """For a realized gain."""
+
+    def __init__(
+        self,
+        *,
+        date: _builtins.str = ...,
+        amount: _builtins.str = ...,
+        contribution: _builtins.str = ...,
+        event_id: _builtins.str = ...,
+        event_type: _builtins.str = ...,
+        event_position: _builtins.int = ...,
+        security: _builtins.str | None = ...,
+        lot: _builtins.str | None = ...,
+        account: _builtins.str = ...,
+        segment: _builtins.str | None = ...,
+        measure: _builtins.str = ...,
+        item: _builtins.str = ...,
+        cell: _builtins.str | None = ...,
+        reasons: _abc.Iterable[Global___PostingReason] | None = ...,
+        gain: Global___GainWorking | None = ...,
+        closed_period: _builtins.str | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_cell", b"_cell", "_closed_period", b"_closed_period", "_lot", b"_lot", "_security", b"_security", "_segment", b"_segment", "cell", b"cell", "closed_period", b"closed_period", "gain", b"gain", "lot", b"lot", "security", b"security", "segment", b"segment"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_cell", b"_cell", "_closed_period", b"_closed_period", "_lot", b"_lot", "_security", b"_security", "_segment", b"_segment", "account", b"account", "amount", b"amount", "cell", b"cell", "closed_period", b"closed_period", "contribution", b"contribution", "date", b"date", "event_id", b"event_id", "event_position", b"event_position", "event_type", b"event_type", "gain", b"gain", "item", b"item", "lot", b"lot", "measure", b"measure", "reasons", b"reasons", "security", b"security", "segment", b"segment"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__cell: _TypeAlias = _typing.Literal["cell"]  # noqa: Y015
+    _WhichOneofArgType__cell: _TypeAlias = _typing.Literal["_cell", b"_cell"]  # noqa: Y015
+    _WhichOneofReturnType__closed_period: _TypeAlias = _typing.Literal["closed_period"]  # noqa: Y015
+    _WhichOneofArgType__closed_period: _TypeAlias = _typing.Literal["_closed_period", b"_closed_period"]  # noqa: Y015
+    _WhichOneofReturnType__lot: _TypeAlias = _typing.Literal["lot"]  # noqa: Y015
+    _WhichOneofArgType__lot: _TypeAlias = _typing.Literal["_lot", b"_lot"]  # noqa: Y015
+    _WhichOneofReturnType__security: _TypeAlias = _typing.Literal["security"]  # noqa: Y015
+    _WhichOneofArgType__security: _TypeAlias = _typing.Literal["_security", b"_security"]  # noqa: Y015
+    _WhichOneofReturnType__segment: _TypeAlias = _typing.Literal["segment"]  # noqa: Y015
+    _WhichOneofArgType__segment: _TypeAlias = _typing.Literal["_segment", b"_segment"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__cell) -> _WhichOneofReturnType__cell | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__closed_period) -> _WhichOneofReturnType__closed_period | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__lot) -> _WhichOneofReturnType__lot | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__security) -> _WhichOneofReturnType__security | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__segment) -> _WhichOneofReturnType__segment | None: ...
+
+Global___TracedPosting: _TypeAlias = TracedPosting  # noqa: Y015
 
 @_typing.final
 class TreatyEffect(_message.Message):
@@ -3096,6 +3481,7 @@ class WorksheetLine(_message.Message):
     COMPONENT_FIELD_NUMBER: _builtins.int
     LINE_FIELD_NUMBER: _builtins.int
     LABEL_FIELD_NUMBER: _builtins.int
+    CELL_FIELD_NUMBER: _builtins.int
     IS_TOTAL_FIELD_NUMBER: _builtins.int
     CATEGORIES_FIELD_NUMBER: _builtins.int
     BOOK_VALUE_FIELD_NUMBER: _builtins.int
@@ -3113,6 +3499,8 @@ class WorksheetLine(_message.Message):
     """Its number in that year. Empty for amounts that have no line."""
     label: _builtins.str
     """What it holds."""
+    cell: _builtins.str
+    """With /book_value, /basic or another field's name added, a cell to explain."""
     is_total: _builtins.bool
     """Whether it adds up other lines."""
     book_value: _builtins.str
@@ -3143,6 +3531,7 @@ class WorksheetLine(_message.Message):
         component: _builtins.str = ...,
         line: _builtins.str = ...,
         label: _builtins.str = ...,
+        cell: _builtins.str = ...,
         is_total: _builtins.bool = ...,
         categories: _abc.Iterable[_builtins.str] | None = ...,
         book_value: _builtins.str = ...,
@@ -3157,7 +3546,7 @@ class WorksheetLine(_message.Message):
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_basic_factor", b"_basic_factor", "_maximum_factor", b"_maximum_factor", "_objective_factor", b"_objective_factor", "basic_factor", b"basic_factor", "maximum_factor", b"maximum_factor", "objective_factor", b"objective_factor"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_basic_factor", b"_basic_factor", "_maximum_factor", b"_maximum_factor", "_objective_factor", b"_objective_factor", "balance", b"balance", "basic", b"basic", "basic_factor", b"basic_factor", "book_value", b"book_value", "categories", b"categories", "component", b"component", "encumbrances", b"encumbrances", "is_total", b"is_total", "label", b"label", "line", b"line", "maximum", b"maximum", "maximum_factor", b"maximum_factor", "objective", b"objective", "objective_factor", b"objective_factor"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_basic_factor", b"_basic_factor", "_maximum_factor", b"_maximum_factor", "_objective_factor", b"_objective_factor", "balance", b"balance", "basic", b"basic", "basic_factor", b"basic_factor", "book_value", b"book_value", "categories", b"categories", "cell", b"cell", "component", b"component", "encumbrances", b"encumbrances", "is_total", b"is_total", "label", b"label", "line", b"line", "maximum", b"maximum", "maximum_factor", b"maximum_factor", "objective", b"objective", "objective_factor", b"objective_factor"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__basic_factor: _TypeAlias = _typing.Literal["basic_factor"]  # noqa: Y015
     _WhichOneofArgType__basic_factor: _TypeAlias = _typing.Literal["_basic_factor", b"_basic_factor"]  # noqa: Y015

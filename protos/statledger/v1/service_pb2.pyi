@@ -381,6 +381,221 @@ class ExplainAnnuityResponse(_message.Message):
 Global___ExplainAnnuityResponse: _TypeAlias = ExplainAnnuityResponse  # noqa: Y015
 
 @_typing.final
+class ExplainRequest(_message.Message):
+    """A question about one cell. To page steadily, pass the answer's position as at_position."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    COMPANY_FIELD_NUMBER: _builtins.int
+    AT_POSITION_FIELD_NUMBER: _builtins.int
+    KNOWN_AT_FIELD_NUMBER: _builtins.int
+    AS_OF_FIELD_NUMBER: _builtins.int
+    CELL_FIELD_NUMBER: _builtins.int
+    ACCOUNT_FIELD_NUMBER: _builtins.int
+    SEGMENT_FIELD_NUMBER: _builtins.int
+    OFFSET_FIELD_NUMBER: _builtins.int
+    PAGE_SIZE_FIELD_NUMBER: _builtins.int
+    company: _builtins.str
+    """Whose ledger. The default is main."""
+    at_position: _builtins.int
+    """Count only the events up to this position."""
+    known_at: _builtins.str
+    """Or those recorded by this RFC 3339 instant or UTC date."""
+    as_of: _builtins.str
+    """Count the events that take effect up to and on this date. Required."""
+    cell: _builtins.str
+    """Such as avr/2/total, worksheet/default/2.1/basic, imr/5 or grid/2027/prior. Required."""
+    account: _builtins.str
+    """As for the report that the cell is in."""
+    segment: _builtins.str
+    """As for the report that the cell is in. The AVR has no segments."""
+    offset: _builtins.int
+    """How many of the largest postings to skip."""
+    page_size: _builtins.int
+    """The most postings to return; at most 1,000."""
+    def __init__(
+        self,
+        *,
+        company: _builtins.str | None = ...,
+        at_position: _builtins.int | None = ...,
+        known_at: _builtins.str | None = ...,
+        as_of: _builtins.str | None = ...,
+        cell: _builtins.str | None = ...,
+        account: _builtins.str | None = ...,
+        segment: _builtins.str | None = ...,
+        offset: _builtins.int | None = ...,
+        page_size: _builtins.int | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_account", b"_account", "_as_of", b"_as_of", "_at_position", b"_at_position", "_cell", b"_cell", "_company", b"_company", "_known_at", b"_known_at", "_offset", b"_offset", "_page_size", b"_page_size", "_segment", b"_segment", "account", b"account", "as_of", b"as_of", "at_position", b"at_position", "cell", b"cell", "company", b"company", "known_at", b"known_at", "offset", b"offset", "page_size", b"page_size", "segment", b"segment"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_account", b"_account", "_as_of", b"_as_of", "_at_position", b"_at_position", "_cell", b"_cell", "_company", b"_company", "_known_at", b"_known_at", "_offset", b"_offset", "_page_size", b"_page_size", "_segment", b"_segment", "account", b"account", "as_of", b"as_of", "at_position", b"at_position", "cell", b"cell", "company", b"company", "known_at", b"known_at", "offset", b"offset", "page_size", b"page_size", "segment", b"segment"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__account: _TypeAlias = _typing.Literal["account"]  # noqa: Y015
+    _WhichOneofArgType__account: _TypeAlias = _typing.Literal["_account", b"_account"]  # noqa: Y015
+    _WhichOneofReturnType__as_of: _TypeAlias = _typing.Literal["as_of"]  # noqa: Y015
+    _WhichOneofArgType__as_of: _TypeAlias = _typing.Literal["_as_of", b"_as_of"]  # noqa: Y015
+    _WhichOneofReturnType__at_position: _TypeAlias = _typing.Literal["at_position"]  # noqa: Y015
+    _WhichOneofArgType__at_position: _TypeAlias = _typing.Literal["_at_position", b"_at_position"]  # noqa: Y015
+    _WhichOneofReturnType__cell: _TypeAlias = _typing.Literal["cell"]  # noqa: Y015
+    _WhichOneofArgType__cell: _TypeAlias = _typing.Literal["_cell", b"_cell"]  # noqa: Y015
+    _WhichOneofReturnType__company: _TypeAlias = _typing.Literal["company"]  # noqa: Y015
+    _WhichOneofArgType__company: _TypeAlias = _typing.Literal["_company", b"_company"]  # noqa: Y015
+    _WhichOneofReturnType__known_at: _TypeAlias = _typing.Literal["known_at"]  # noqa: Y015
+    _WhichOneofArgType__known_at: _TypeAlias = _typing.Literal["_known_at", b"_known_at"]  # noqa: Y015
+    _WhichOneofReturnType__offset: _TypeAlias = _typing.Literal["offset"]  # noqa: Y015
+    _WhichOneofArgType__offset: _TypeAlias = _typing.Literal["_offset", b"_offset"]  # noqa: Y015
+    _WhichOneofReturnType__page_size: _TypeAlias = _typing.Literal["page_size"]  # noqa: Y015
+    _WhichOneofArgType__page_size: _TypeAlias = _typing.Literal["_page_size", b"_page_size"]  # noqa: Y015
+    _WhichOneofReturnType__segment: _TypeAlias = _typing.Literal["segment"]  # noqa: Y015
+    _WhichOneofArgType__segment: _TypeAlias = _typing.Literal["_segment", b"_segment"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__account) -> _WhichOneofReturnType__account | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__as_of) -> _WhichOneofReturnType__as_of | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__at_position) -> _WhichOneofReturnType__at_position | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__cell) -> _WhichOneofReturnType__cell | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__company) -> _WhichOneofReturnType__company | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__known_at) -> _WhichOneofReturnType__known_at | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__offset) -> _WhichOneofReturnType__offset | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__page_size) -> _WhichOneofReturnType__page_size | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__segment) -> _WhichOneofReturnType__segment | None: ...
+
+Global___ExplainRequest: _TypeAlias = ExplainRequest  # noqa: Y015
+
+@_typing.final
+class ExplainResponse(_message.Message):
+    """How a cell was worked out.
+
+    If it is additive, the inputs' contributions and postings_total add up to its value exactly.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    COMPANY_FIELD_NUMBER: _builtins.int
+    AS_OF_FIELD_NUMBER: _builtins.int
+    POSITION_FIELD_NUMBER: _builtins.int
+    HEAD_HASH_FIELD_NUMBER: _builtins.int
+    RULES_VERSION_FIELD_NUMBER: _builtins.int
+    WARNINGS_FIELD_NUMBER: _builtins.int
+    CELL_FIELD_NUMBER: _builtins.int
+    ACCOUNT_FIELD_NUMBER: _builtins.int
+    SEGMENT_FIELD_NUMBER: _builtins.int
+    LABEL_FIELD_NUMBER: _builtins.int
+    VALUE_FIELD_NUMBER: _builtins.int
+    UNIT_FIELD_NUMBER: _builtins.int
+    FORMULA_FIELD_NUMBER: _builtins.int
+    CITATION_FIELD_NUMBER: _builtins.int
+    ADDITIVE_FIELD_NUMBER: _builtins.int
+    INPUTS_FIELD_NUMBER: _builtins.int
+    POSTINGS_FIELD_NUMBER: _builtins.int
+    POSTING_COUNT_FIELD_NUMBER: _builtins.int
+    POSTINGS_TOTAL_FIELD_NUMBER: _builtins.int
+    NOT_SHOWN_COUNT_FIELD_NUMBER: _builtins.int
+    NOT_SHOWN_TOTAL_FIELD_NUMBER: _builtins.int
+    NEXT_OFFSET_FIELD_NUMBER: _builtins.int
+    company: _builtins.str
+    """Whose ledger."""
+    as_of: _builtins.str
+    """The date that it describes."""
+    position: _builtins.int
+    """The last event that it counts."""
+    head_hash: _builtins.str
+    """That event's hash, in hexadecimal."""
+    rules_version: _builtins.str
+    """The version of the built-in rules."""
+    cell: _builtins.str
+    """The cell asked for."""
+    account: _builtins.str
+    """The account asked for."""
+    segment: _builtins.str
+    """The segment asked for."""
+    label: _builtins.str
+    """What it is."""
+    value: _builtins.str
+    """As in its report."""
+    unit: _builtins.str
+    """What the value is in. A ratio is rounded to six places. One of dollars, ratio."""
+    formula: _builtins.str
+    """How it follows from its inputs and postings."""
+    citation: _builtins.str
+    """Where the rule is published."""
+    additive: _builtins.bool
+    """Whether it is a sum."""
+    posting_count: _builtins.int
+    """How many there are on all pages."""
+    postings_total: _builtins.str
+    """Their contributions on all pages."""
+    not_shown_count: _builtins.int
+    """How many are on other pages."""
+    not_shown_total: _builtins.str
+    """The contributions of those."""
+    next_offset: _builtins.int
+    """The next page's offset. Absent on the last page."""
+    @_builtins.property
+    def warnings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """What a reader should know before relying on it."""
+
+    @_builtins.property
+    def inputs(self) -> _containers.RepeatedCompositeFieldContainer[_reports_pb2.CellInput]:
+        """Other cells, and amounts worked out when the report is asked for."""
+
+    @_builtins.property
+    def postings(self) -> _containers.RepeatedCompositeFieldContainer[_reports_pb2.TracedPosting]:
+        """One page of those that enter it directly, largest first."""
+
+    def __init__(
+        self,
+        *,
+        company: _builtins.str = ...,
+        as_of: _builtins.str = ...,
+        position: _builtins.int = ...,
+        head_hash: _builtins.str = ...,
+        rules_version: _builtins.str = ...,
+        warnings: _abc.Iterable[_builtins.str] | None = ...,
+        cell: _builtins.str = ...,
+        account: _builtins.str | None = ...,
+        segment: _builtins.str | None = ...,
+        label: _builtins.str = ...,
+        value: _builtins.str = ...,
+        unit: _builtins.str = ...,
+        formula: _builtins.str = ...,
+        citation: _builtins.str = ...,
+        additive: _builtins.bool = ...,
+        inputs: _abc.Iterable[_reports_pb2.CellInput] | None = ...,
+        postings: _abc.Iterable[_reports_pb2.TracedPosting] | None = ...,
+        posting_count: _builtins.int = ...,
+        postings_total: _builtins.str = ...,
+        not_shown_count: _builtins.int = ...,
+        not_shown_total: _builtins.str = ...,
+        next_offset: _builtins.int | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_account", b"_account", "_next_offset", b"_next_offset", "_segment", b"_segment", "account", b"account", "next_offset", b"next_offset", "segment", b"segment"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_account", b"_account", "_next_offset", b"_next_offset", "_segment", b"_segment", "account", b"account", "additive", b"additive", "as_of", b"as_of", "cell", b"cell", "citation", b"citation", "company", b"company", "formula", b"formula", "head_hash", b"head_hash", "inputs", b"inputs", "label", b"label", "next_offset", b"next_offset", "not_shown_count", b"not_shown_count", "not_shown_total", b"not_shown_total", "position", b"position", "posting_count", b"posting_count", "postings", b"postings", "postings_total", b"postings_total", "rules_version", b"rules_version", "segment", b"segment", "unit", b"unit", "value", b"value", "warnings", b"warnings"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__account: _TypeAlias = _typing.Literal["account"]  # noqa: Y015
+    _WhichOneofArgType__account: _TypeAlias = _typing.Literal["_account", b"_account"]  # noqa: Y015
+    _WhichOneofReturnType__next_offset: _TypeAlias = _typing.Literal["next_offset"]  # noqa: Y015
+    _WhichOneofArgType__next_offset: _TypeAlias = _typing.Literal["_next_offset", b"_next_offset"]  # noqa: Y015
+    _WhichOneofReturnType__segment: _TypeAlias = _typing.Literal["segment"]  # noqa: Y015
+    _WhichOneofArgType__segment: _TypeAlias = _typing.Literal["_segment", b"_segment"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__account) -> _WhichOneofReturnType__account | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__next_offset) -> _WhichOneofReturnType__next_offset | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__segment) -> _WhichOneofReturnType__segment | None: ...
+
+Global___ExplainResponse: _TypeAlias = ExplainResponse  # noqa: Y015
+
+@_typing.final
 class GetAdequacyRunRequest(_message.Message):
     """A question about one recorded cash flow test."""
 
@@ -1255,6 +1470,146 @@ class GetHeadResponse(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__recorded_at) -> _WhichOneofReturnType__recorded_at | None: ...
 
 Global___GetHeadResponse: _TypeAlias = GetHeadResponse  # noqa: Y015
+
+@_typing.final
+class GetHistoryRequest(_message.Message):
+    """Names an event, a security, or a lot."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    COMPANY_FIELD_NUMBER: _builtins.int
+    AT_POSITION_FIELD_NUMBER: _builtins.int
+    KNOWN_AT_FIELD_NUMBER: _builtins.int
+    EVENT_ID_FIELD_NUMBER: _builtins.int
+    SECURITY_FIELD_NUMBER: _builtins.int
+    LOT_FIELD_NUMBER: _builtins.int
+    AFTER_POSITION_FIELD_NUMBER: _builtins.int
+    PAGE_SIZE_FIELD_NUMBER: _builtins.int
+    company: _builtins.str
+    """Whose ledger. The default is main."""
+    at_position: _builtins.int
+    """Count only the events up to this position."""
+    known_at: _builtins.str
+    """Or those recorded by this RFC 3339 instant or UTC date."""
+    event_id: _builtins.str
+    """One event. Give nothing else with it."""
+    security: _builtins.str
+    """A security."""
+    lot: _builtins.str
+    """A lot. It needs its security only if several use the name."""
+    after_position: _builtins.int
+    """Start after this position."""
+    page_size: _builtins.int
+    """The most events to return; at most 1,000."""
+    def __init__(
+        self,
+        *,
+        company: _builtins.str | None = ...,
+        at_position: _builtins.int | None = ...,
+        known_at: _builtins.str | None = ...,
+        event_id: _builtins.str | None = ...,
+        security: _builtins.str | None = ...,
+        lot: _builtins.str | None = ...,
+        after_position: _builtins.int | None = ...,
+        page_size: _builtins.int | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_after_position", b"_after_position", "_at_position", b"_at_position", "_company", b"_company", "_event_id", b"_event_id", "_known_at", b"_known_at", "_lot", b"_lot", "_page_size", b"_page_size", "_security", b"_security", "after_position", b"after_position", "at_position", b"at_position", "company", b"company", "event_id", b"event_id", "known_at", b"known_at", "lot", b"lot", "page_size", b"page_size", "security", b"security"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_after_position", b"_after_position", "_at_position", b"_at_position", "_company", b"_company", "_event_id", b"_event_id", "_known_at", b"_known_at", "_lot", b"_lot", "_page_size", b"_page_size", "_security", b"_security", "after_position", b"after_position", "at_position", b"at_position", "company", b"company", "event_id", b"event_id", "known_at", b"known_at", "lot", b"lot", "page_size", b"page_size", "security", b"security"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__after_position: _TypeAlias = _typing.Literal["after_position"]  # noqa: Y015
+    _WhichOneofArgType__after_position: _TypeAlias = _typing.Literal["_after_position", b"_after_position"]  # noqa: Y015
+    _WhichOneofReturnType__at_position: _TypeAlias = _typing.Literal["at_position"]  # noqa: Y015
+    _WhichOneofArgType__at_position: _TypeAlias = _typing.Literal["_at_position", b"_at_position"]  # noqa: Y015
+    _WhichOneofReturnType__company: _TypeAlias = _typing.Literal["company"]  # noqa: Y015
+    _WhichOneofArgType__company: _TypeAlias = _typing.Literal["_company", b"_company"]  # noqa: Y015
+    _WhichOneofReturnType__event_id: _TypeAlias = _typing.Literal["event_id"]  # noqa: Y015
+    _WhichOneofArgType__event_id: _TypeAlias = _typing.Literal["_event_id", b"_event_id"]  # noqa: Y015
+    _WhichOneofReturnType__known_at: _TypeAlias = _typing.Literal["known_at"]  # noqa: Y015
+    _WhichOneofArgType__known_at: _TypeAlias = _typing.Literal["_known_at", b"_known_at"]  # noqa: Y015
+    _WhichOneofReturnType__lot: _TypeAlias = _typing.Literal["lot"]  # noqa: Y015
+    _WhichOneofArgType__lot: _TypeAlias = _typing.Literal["_lot", b"_lot"]  # noqa: Y015
+    _WhichOneofReturnType__page_size: _TypeAlias = _typing.Literal["page_size"]  # noqa: Y015
+    _WhichOneofArgType__page_size: _TypeAlias = _typing.Literal["_page_size", b"_page_size"]  # noqa: Y015
+    _WhichOneofReturnType__security: _TypeAlias = _typing.Literal["security"]  # noqa: Y015
+    _WhichOneofArgType__security: _TypeAlias = _typing.Literal["_security", b"_security"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__after_position) -> _WhichOneofReturnType__after_position | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__at_position) -> _WhichOneofReturnType__at_position | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__company) -> _WhichOneofReturnType__company | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__event_id) -> _WhichOneofReturnType__event_id | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__known_at) -> _WhichOneofReturnType__known_at | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__lot) -> _WhichOneofReturnType__lot | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__page_size) -> _WhichOneofReturnType__page_size | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__security) -> _WhichOneofReturnType__security | None: ...
+
+Global___GetHistoryRequest: _TypeAlias = GetHistoryRequest  # noqa: Y015
+
+@_typing.final
+class GetHistoryResponse(_message.Message):
+    """Events in order of position. A void that is asked for comes after its target."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    COMPANY_FIELD_NUMBER: _builtins.int
+    POSITION_FIELD_NUMBER: _builtins.int
+    HEAD_HASH_FIELD_NUMBER: _builtins.int
+    SECURITY_FIELD_NUMBER: _builtins.int
+    LOT_FIELD_NUMBER: _builtins.int
+    ENTRIES_FIELD_NUMBER: _builtins.int
+    NEXT_POSITION_FIELD_NUMBER: _builtins.int
+    company: _builtins.str
+    """Whose ledger."""
+    position: _builtins.int
+    """The last event that it counts."""
+    head_hash: _builtins.str
+    """That event's hash, in hexadecimal."""
+    security: _builtins.str
+    """The security that the events are about."""
+    lot: _builtins.str
+    """The lot asked for."""
+    next_position: _builtins.int
+    """The next after_position. Absent on the last page."""
+    @_builtins.property
+    def entries(self) -> _containers.RepeatedCompositeFieldContainer[_reports_pb2.HistoryEntry]:
+        """A page stops early to stay under 3 MiB."""
+
+    def __init__(
+        self,
+        *,
+        company: _builtins.str = ...,
+        position: _builtins.int = ...,
+        head_hash: _builtins.str = ...,
+        security: _builtins.str | None = ...,
+        lot: _builtins.str | None = ...,
+        entries: _abc.Iterable[_reports_pb2.HistoryEntry] | None = ...,
+        next_position: _builtins.int | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_lot", b"_lot", "_next_position", b"_next_position", "_security", b"_security", "lot", b"lot", "next_position", b"next_position", "security", b"security"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_lot", b"_lot", "_next_position", b"_next_position", "_security", b"_security", "company", b"company", "entries", b"entries", "head_hash", b"head_hash", "lot", b"lot", "next_position", b"next_position", "position", b"position", "security", b"security"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__lot: _TypeAlias = _typing.Literal["lot"]  # noqa: Y015
+    _WhichOneofArgType__lot: _TypeAlias = _typing.Literal["_lot", b"_lot"]  # noqa: Y015
+    _WhichOneofReturnType__next_position: _TypeAlias = _typing.Literal["next_position"]  # noqa: Y015
+    _WhichOneofArgType__next_position: _TypeAlias = _typing.Literal["_next_position", b"_next_position"]  # noqa: Y015
+    _WhichOneofReturnType__security: _TypeAlias = _typing.Literal["security"]  # noqa: Y015
+    _WhichOneofArgType__security: _TypeAlias = _typing.Literal["_security", b"_security"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__lot) -> _WhichOneofReturnType__lot | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__next_position) -> _WhichOneofReturnType__next_position | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__security) -> _WhichOneofReturnType__security | None: ...
+
+Global___GetHistoryResponse: _TypeAlias = GetHistoryResponse  # noqa: Y015
 
 @_typing.final
 class GetHoldingsRequest(_message.Message):

@@ -45,6 +45,11 @@ class LedgerServiceStub:
                 request_serializer=statledger_dot_v1_dot_service__pb2.AppendStreamRequest.SerializeToString,
                 response_deserializer=statledger_dot_v1_dot_service__pb2.AppendStreamResponse.FromString,
                 _registered_method=True)
+        self.Explain = channel.unary_unary(
+                '/statledger.v1.LedgerService/Explain',
+                request_serializer=statledger_dot_v1_dot_service__pb2.ExplainRequest.SerializeToString,
+                response_deserializer=statledger_dot_v1_dot_service__pb2.ExplainResponse.FromString,
+                _registered_method=True)
         self.ExplainAnnuity = channel.unary_unary(
                 '/statledger.v1.LedgerService/ExplainAnnuity',
                 request_serializer=statledger_dot_v1_dot_service__pb2.ExplainAnnuityRequest.SerializeToString,
@@ -84,6 +89,11 @@ class LedgerServiceStub:
                 '/statledger.v1.LedgerService/GetHead',
                 request_serializer=statledger_dot_v1_dot_service__pb2.GetHeadRequest.SerializeToString,
                 response_deserializer=statledger_dot_v1_dot_service__pb2.GetHeadResponse.FromString,
+                _registered_method=True)
+        self.GetHistory = channel.unary_unary(
+                '/statledger.v1.LedgerService/GetHistory',
+                request_serializer=statledger_dot_v1_dot_service__pb2.GetHistoryRequest.SerializeToString,
+                response_deserializer=statledger_dot_v1_dot_service__pb2.GetHistoryResponse.FromString,
                 _registered_method=True)
         self.GetHoldings = channel.unary_unary(
                 '/statledger.v1.LedgerService/GetHoldings',
@@ -252,6 +262,15 @@ class LedgerServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def Explain(self, request, context):
+        """A cell's formula, inputs and citation, and the postings that add up to it.
+
+        Role: reader.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
     def ExplainAnnuity(self, request, context):
         """One contract's benefit streams and its projection year by year.
 
@@ -317,6 +336,15 @@ class LedgerServiceServicer:
 
     def GetHead(self, request, context):
         """The last position and its hash.
+
+        Role: reader.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def GetHistory(self, request, context):
+        """The events of a security or a lot, or one event: who recorded each, and what it did.
 
         Role: reader.
         """
@@ -591,6 +619,11 @@ def add_LedgerServiceServicer_to_server(servicer, server):
                     request_deserializer=statledger_dot_v1_dot_service__pb2.AppendStreamRequest.FromString,
                     response_serializer=statledger_dot_v1_dot_service__pb2.AppendStreamResponse.SerializeToString,
             ),
+            'Explain': grpc.unary_unary_rpc_method_handler(
+                    servicer.Explain,
+                    request_deserializer=statledger_dot_v1_dot_service__pb2.ExplainRequest.FromString,
+                    response_serializer=statledger_dot_v1_dot_service__pb2.ExplainResponse.SerializeToString,
+            ),
             'ExplainAnnuity': grpc.unary_unary_rpc_method_handler(
                     servicer.ExplainAnnuity,
                     request_deserializer=statledger_dot_v1_dot_service__pb2.ExplainAnnuityRequest.FromString,
@@ -630,6 +663,11 @@ def add_LedgerServiceServicer_to_server(servicer, server):
                     servicer.GetHead,
                     request_deserializer=statledger_dot_v1_dot_service__pb2.GetHeadRequest.FromString,
                     response_serializer=statledger_dot_v1_dot_service__pb2.GetHeadResponse.SerializeToString,
+            ),
+            'GetHistory': grpc.unary_unary_rpc_method_handler(
+                    servicer.GetHistory,
+                    request_deserializer=statledger_dot_v1_dot_service__pb2.GetHistoryRequest.FromString,
+                    response_serializer=statledger_dot_v1_dot_service__pb2.GetHistoryResponse.SerializeToString,
             ),
             'GetHoldings': grpc.unary_unary_rpc_method_handler(
                     servicer.GetHoldings,
@@ -827,6 +865,33 @@ class LedgerService:
             '/statledger.v1.LedgerService/AppendStream',
             statledger_dot_v1_dot_service__pb2.AppendStreamRequest.SerializeToString,
             statledger_dot_v1_dot_service__pb2.AppendStreamResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def Explain(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/statledger.v1.LedgerService/Explain',
+            statledger_dot_v1_dot_service__pb2.ExplainRequest.SerializeToString,
+            statledger_dot_v1_dot_service__pb2.ExplainResponse.FromString,
             options,
             channel_credentials,
             insecure,
@@ -1043,6 +1108,33 @@ class LedgerService:
             '/statledger.v1.LedgerService/GetHead',
             statledger_dot_v1_dot_service__pb2.GetHeadRequest.SerializeToString,
             statledger_dot_v1_dot_service__pb2.GetHeadResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def GetHistory(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/statledger.v1.LedgerService/GetHistory',
+            statledger_dot_v1_dot_service__pb2.GetHistoryRequest.SerializeToString,
+            statledger_dot_v1_dot_service__pb2.GetHistoryResponse.FromString,
             options,
             channel_credentials,
             insecure,

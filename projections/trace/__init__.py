@@ -1,0 +1,1 @@
+"""How each cell of a report follows from other cells and from postings."""
