@@ -23,6 +23,7 @@ _TRUTH = {
     **dict.fromkeys(("true", "t", "yes", "y", "1"), True),
     **dict.fromkeys(("false", "f", "no", "n", "0"), False),
 }
+_INITIALS = {"f": "female", "m": "male"}
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|REF!|VALUE!|DIV/0!|NAME\?|NUM!|NULL!|SPILL!|CALC!|##+)")
 _INVISIBLE = str.maketrans({"\xa0": " ", "\u202f": " ", "\u200b": None, "\ufeff": None})
 _AS_TEXT = "format the column as Text and enter it again"
@@ -57,6 +58,7 @@ def code_reader(codes: Sequence[str]) -> Callable[[Cell], str]:
     """Finds a code in any letter case or spacing. Anything else is left for validation to name."""
     exact = frozenset(codes)
     loose = {squash(code): code for code in codes}
+    loose |= {initial: code for initial, code in _INITIALS.items() if code in exact}
 
     def read(cell: Cell) -> str:
         text = as_text(cell)

@@ -34,6 +34,16 @@ def _field_names() -> dict[str, str]:
     return {squash(name): name for name in sorted({"type", *names})}
 
 
+@functools.cache
+def _spellings(struct: type) -> dict[str, str]:
+    return {squash(name): name for name in fields_of(struct)}
+
+
+def _misspelt_field(title: str) -> str | None:
+    close = difflib.get_close_matches(squash(title)[:60], _field_names(), 1, cutoff=0.82)
+    return _field_names()[close[0]] if close else None
+
+
 def _descend(shape: Shape, steps: Sequence[str]) -> tuple[Path, Shape] | None:
     """The path that a title's steps name within a field, and the shape of what is there."""
     if not steps:
@@ -41,7 +51,7 @@ def _descend(shape: Shape, steps: Sequence[str]) -> tuple[Path, Shape] | None:
     step: str | int
     if shape.is_struct:
         fields = fields_of(shape.base)
-        step = next((name for name in fields if squash(name) == squash(steps[0])), "")
+        step = _spellings(shape.base).get(squash(steps[0]), "")
         if not step:
             return None
         inner = fields[step].type
@@ -117,7 +127,6 @@ class EventTable:
         named = {self._steps(title, aliases=False) for title in self._table.titles}
         for index, title in enumerate(self._table.titles):
             steps = self._steps(title, aliases=self._steps(title) not in named)
-            close = difflib.get_close_matches(squash(title)[:60], _field_names(), 1, 0.82)
             if steps in columns:
                 both = f"{column_letters(columns[steps].index)} and {column_letters(index)}"
                 causes.append(f"columns {both} both hold {'.'.join(steps)}")
@@ -125,11 +134,11 @@ class EventTable:
                 columns[steps] = _Column(index, title, steps)
             elif not title or squash(title) in self._ignored:
                 continue
-            elif close and (_field_names()[close[0]],) not in named:
+            elif (meant := _misspelt_field(title)) and (meant,) not in named:
                 # Dropping a misspelt column would silently change the events.
                 causes.append(
                     f"column {shown(title)} is not a field; did you mean "
-                    f"{_field_names()[close[0]]}? Rename it, or leave it out with --ignore-column"
+                    f"{meant}? Rename it, or leave it out with --ignore-column"
                 )
             else:
                 unknown.append(shown(title))
@@ -193,6 +202,8 @@ class EventTable:
                         raise cell
                     if (value := convert(cell)) is None:
                         continue
+                    if path and isinstance(path[-1], int):
+                        self._refuse_gap(cells, name, path)
                     if path or name in fields:
                         _put(fields, (name, *path), value)
                         nested = True
@@ -206,6 +217,12 @@ class EventTable:
                 self._refuse(row, fields, faults)
             else:
                 yield row, fields
+
+    def _refuse_gap(self, cells: Sequence[Cell], name: str, path: Path) -> None:
+        """A list's places mean something, such as contract years, so none may be skipped."""
+        before = self._columns.get((name, *map(str, path[:-1]), str(int(path[-1]) - 1)))
+        if before and tidy(cells[before.index]) == "":
+            raise Unreadable(f"follows {shown(before.title)}, which is empty; fill that in")
 
     def _warn_of_untitled(self, cells: Sequence[Cell], indexes: Sequence[int]) -> None:
         for index in indexes:

@@ -69,6 +69,7 @@ class Sheet:
     def __init__(self, book: Book, sheet: Any, columns: Sequence[Column]) -> None:
         self._book, self._sheet, self._columns = book, sheet, columns
         self._row = 0
+        self._grouped = False
         self._styles = {
             strong: [self._cell_style(column.kind, strong) for column in columns]
             for strong in (False, True)
@@ -128,6 +129,7 @@ class Sheet:
         for first, last, text in spans:
             self._span(first, last, text, self._heading_style())
         self._row += 1
+        self._grouped = True
 
     def header(self, titles: Sequence[str] = (), repeat: bool = False) -> None:
         """The columns' titles. If they repeat, they stay in view and top each printed page."""
@@ -136,7 +138,7 @@ class Sheet:
         for index, title in enumerate(titles):
             self._text(index, title, self._heading_style())
         if repeat:
-            self._sheet.repeat_rows(self._row)
+            self._sheet.repeat_rows(self._row - self._grouped, self._row)
             self._sheet.freeze_panes(self._row + 1, 0)
         self._row += 1
 

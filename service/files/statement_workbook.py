@@ -40,7 +40,7 @@ class Statement:
 
 def write_statement(file: BinaryIO, statement: Statement) -> None:
     avr = statement.avr
-    caption = f"Statement as of {avr.as_of:%B} {avr.as_of.day}, {avr.as_of.year} of {avr.company}"
+    caption = f"Company {avr.company}, as of {avr.as_of:%B} {avr.as_of.day}, {avr.as_of.year}"
     footer = f"Position {avr.position}, hash {avr.head_hash[:16]}, rules {avr.rules_version}"
     book = Book(file, caption, footer)
     with decimal.localcontext(EXACT):

@@ -7,7 +7,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 from ledger.errors import InvalidInput, Problem
@@ -29,6 +29,7 @@ _TOTAL = re.compile(r"\s*(grand\s*|sub[\s-]*)?totals?\b", re.IGNORECASE)
 Recognizer = Callable[[Sequence[str]], int]
 
 
+@lru_cache(4096)
 def squash(title: str) -> str:
     """A title or code without its letter case, spacing and punctuation."""
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", title).casefold())

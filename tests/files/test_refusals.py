@@ -215,10 +215,9 @@ def test_xml_entities_are_never_expanded(tmp_path):
 
 
 def test_a_cell_in_the_far_corner_costs_one_row(tmp_path):
-    def far(_, sheet, *place):
-        sheet.write(1_048_575, 16_383, "stray")
-
-    assert places(refusal(tmp_path, workbook([*defaults("A"), [far]]))) == [(1_048_576, "type")]
+    far = b'<row r="1048576"><c r="XFD1048576"><v>1</v></c></row></sheetData>'
+    content = repacked("sheet1", lambda xml: xml.replace(b"</sheetData>", far))
+    assert places(refusal(tmp_path, content)) == [(1_048_576, "type")]
 
 
 def test_a_line_without_end_is_refused(tmp_path, monkeypatch):

@@ -3,9 +3,12 @@
 Only `console` blocks run. A line that starts with `$ ` is a command, continued by a final
 backslash. It must succeed, unless it ends in `# exits N`. The lines below it must appear in its
 output or errors, in order. Spacing does not count, and `...` stands for any text within a line.
-All commands share one shell, in a folder that holds a copy of `examples/`.
+The commands run in a folder that holds a copy of `examples/`. A plain `statledger` command runs in
+this process, which is far quicker; a guide that keeps state in the shell runs whole in bash.
 """
 
+import contextlib
+import io
 import os
 import re
 import shlex
@@ -13,10 +16,13 @@ import shutil
 import subprocess
 import sys
 from dataclasses import dataclass, field
+from unittest import mock
 
+from service.cli.main import main
 from tests.reference import ROOT
 
 _END = "--- end of command, status"
+_SHELL_STATE = re.compile(r"\$|^(cd|export) ")
 
 
 @dataclass
@@ -52,15 +58,12 @@ def missing_line(expected, output):
     return None
 
 
-def run_guide(page, folder):
-    """Runs a page such as "docs/first-load.md" in an empty folder, and returns its steps."""
-    steps = steps_of((ROOT / page).read_text(encoding="utf-8"))
-    assert steps, f"{page} has no console block"
-    shutil.copytree(ROOT / "examples", folder / "examples")
+def _in_bash(commands, folder):
+    """The output and status of each command, all run in one shell."""
     script = [f'statledger() {{ {shlex.quote(sys.executable)} -m service.cli "$@"; }}']
-    script += [f'{step.command}\necho "{_END} $?"' for step in steps]
+    script += [f'{command}\necho "{_END} $?"' for command in commands]
     settings = {name: value for name, value in os.environ.items() if "STATLEDGER" not in name}
-    settings |= {"PYTHONPATH": f"{ROOT}{os.pathsep}{ROOT / 'protos'}", "COLUMNS": "200"}
+    settings |= {"PYTHONPATH": f"{ROOT}{os.pathsep}{ROOT / 'protos'}"}
     shell = subprocess.run(
         ["bash", "-c", "\n".join(script)],
         cwd=folder,
@@ -72,10 +75,40 @@ def run_guide(page, folder):
         timeout=300,
     )
     results = re.findall(rf"(.*?){_END} (\d+)\n", shell.stdout, re.DOTALL)
-    assert len(results) == len(steps), shell.stdout
+    assert len(results) == len(commands), shell.stdout
+    return [(output, int(status)) for output, status in results]
+
+
+def _alone(command, folder):
+    if not command.startswith("statledger ") or re.search(r"[|&;<>*`]", command):
+        return _in_bash([command], folder)[0]
+    output, status = io.StringIO(), 0
+    with (
+        contextlib.chdir(folder),
+        mock.patch("sys.argv", shlex.split(command, comments=True)),
+        contextlib.redirect_stdout(output),
+        contextlib.redirect_stderr(output),
+    ):
+        try:
+            main()
+        except SystemExit as stop:
+            status = int(stop.code or 0)
+    return output.getvalue(), status
+
+
+def run_guide(page, folder):
+    """Runs a page such as "docs/first-load.md" in an empty folder, and returns its steps."""
+    steps = steps_of((ROOT / page).read_text(encoding="utf-8"))
+    assert steps, f"{page} has no console block"
+    shutil.copytree(ROOT / "examples", folder / "examples")
+    commands = [step.command for step in steps]
+    if any(map(_SHELL_STATE.search, commands)):
+        results = _in_bash(commands, folder)
+    else:
+        results = (_alone(command, folder) for command in commands)
     for step, (output, status) in zip(steps, results, strict=True):
         step.output = output
-        assert int(status) == step.status, f"$ {step.command}\nexited {status}:\n{step.output}"
-        line = missing_line(step.expected, step.output)
-        assert line is None, f"$ {step.command}\ndid not print:\n{line}\nbut:\n{step.output}"
+        assert status == step.status, f"$ {step.command}\nexited {status}:\n{output}"
+        line = missing_line(step.expected, output)
+        assert line is None, f"$ {step.command}\ndid not print:\n{line}\nbut:\n{output}"
     return steps

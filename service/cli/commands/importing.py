@@ -216,8 +216,9 @@ def _summary(receipt: Receipt) -> str:
         f"{receipt.appended} new, {receipt.duplicates} duplicates; position {receipt.position}"
     )
     if isinstance(receipt, ScheduleReceipt):
+        rows = "1 row" if receipt.rows == 1 else f"{receipt.rows} rows"
         summary = (
-            f"{receipt.rows} rows: {receipt.booked} booked, {receipt.booked_before} booked before, "
+            f"{rows}: {receipt.booked} booked, {receipt.booked_before} booked before, "
             f"{len(receipt.unbooked)} not booked; position {receipt.position}"
         )
     return f"Dry run, nothing stored: {summary}" if receipt.dry_run else summary
