@@ -4,12 +4,14 @@ import functools
 import hashlib
 import html
 from collections.abc import Iterable
+from decimal import Decimal
 from pathlib import Path
 from string import Template
 
 import msgspec
 
 from ledger.events.catalog import EVENT_TYPES
+from ledger.validation import fields_of, shape_of
 from projections.avr import page as avr_page
 from projections.imr import page as imr_page
 from projections.rules.statute import BANDS
@@ -41,6 +43,21 @@ def _views(names: Iterable[str]) -> bytes:
     return f"{imports}export default [{listed}].flat();\n".encode()
 
 
+def _decimal_fields(structs: Iterable[type[msgspec.Struct]]) -> set[str]:
+    """Events send decimals as text, and a CUSIP of digits must not be shown as an amount."""
+    names: set[str] = set()
+    for struct in structs:
+        for name, field in fields_of(struct).items():
+            shape = shape_of(field.type)
+            while shape.base in (list, dict) and not shape.is_event:
+                shape = shape_of(shape.arguments[shape.base is dict])
+            if shape.is_struct:
+                names |= _decimal_fields([shape.base])
+            elif shape.base is Decimal:
+                names.add(name)
+    return names
+
+
 def _terms() -> bytes:
     """The names that the ledger declares, as a module, so that the console repeats none."""
     terms = {
@@ -48,6 +65,7 @@ def _terms() -> bytes:
         "IMR_LABELS": imr_page.LABELS,
         "BANDS": list(BANDS),
         "EVENT_TYPES": sorted(EVENT_TYPES),
+        "DECIMAL_FIELDS": sorted(_decimal_fields(EVENT_TYPES.values())),
         "REQUEST_FIELDS": {
             name: operation.request.__struct_fields__
             for name, operation in served_operations().items()

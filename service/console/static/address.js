@@ -27,4 +27,5 @@ export function go(href) {
 
 export const traceAt = (cell, fields) => pageAt("trace", { cell, ...fields });
 export const eventAt = (position) => pageAt("event", { position });
+export const eventNamed = (id) => pageAt("event", { id });
 export const securityAt = (security, lot) => pageAt("history", { security, lot });

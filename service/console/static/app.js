@@ -21,7 +21,7 @@ let drawn = null;
 
 function drawNavigation(current) {
   const item = (view) =>
-    el("a", { href: pageAt(view.name), "aria-current": view.name === (current?.under ?? current?.name) && "page" }, view.title);
+    el("a", { href: pageAt(view.name), "aria-current": view.name === (current?.under?.(parameters()) ?? current?.name) && "page" }, view.title);
   const section = (group) => {
     const members = views.filter((view) => view.group === group).sort((a, b) => a.order - b.order);
     return members.length > 0 && el("div", {}, group && el("p", {}, group), members.map(item));

@@ -149,26 +149,28 @@ export function lineChart(options) {
   );
 }
 
-/** As lineChart. Series are stacked, gains up and losses down; one with style "marker" is a dot. */
+/** As lineChart. Series are stacked unless `grouped`; one with the style "marker" is a dot. */
 export function barChart(options, overlay = () => null) {
-  const { x, series, gap = 0.28 } = options;
+  const { x, series, grouped, gap = 0.28 } = options;
   const [above, below] = [x.map(() => 0), x.map(() => 0)];
   const spans = series.map((one) =>
     x.map((_, index) => {
       const value = Number(one.values[index] ?? 0);
       const ends = value < 0 ? below : above;
-      return one.style === "marker" ? [value, value] : [ends[index], (ends[index] += value)];
+      if (one.style === "marker") return [value, value];
+      return grouped ? [0, value] : [ends[index], (ends[index] += value)];
     }),
   );
   const place = (index) => (index + 0.5) / x.length;
   return chart(options, spans.flat(2), place, (frame) => {
     const { left, right, xAt, yAt } = frame;
-    const width = Math.min(gap > 0.1 ? 56 : Infinity, ((right - left) / x.length) * (1 - gap));
-    const bar = ([from, to], index) =>
+    const abreast = grouped ? series.length : 1;
+    const width = Math.min(gap > 0.1 ? 48 : Infinity, ((right - left) / x.length / abreast) * (1 - gap));
+    const bar = (lane) => ([from, to], index) =>
       from !== to &&
-      svg("rect", { x: xAt(index) - width / 2, width, y: yAt(Math.max(from, to)), height: Math.abs(yAt(to) - yAt(from)) });
+      svg("rect", { x: xAt(index) + (lane - abreast / 2) * width, width, y: yAt(Math.max(from, to)), height: Math.abs(yAt(to) - yAt(from)) });
     const dot = ([value], index) => svg("circle", { class: "marker", cx: xAt(index), cy: yAt(value), r: 3 });
-    const drawn = (one, index) => svg("g", { class: tone(one, index) }, spans[index].map(one.style === "marker" ? dot : bar));
+    const drawn = (one, index) => svg("g", { class: tone(one, index) }, spans[index].map(one.style === "marker" ? dot : bar(grouped ? index : 0)));
     return [series.map(drawn), overlay(frame)];
   });
 }

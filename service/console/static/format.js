@@ -47,6 +47,9 @@ export const showsCents = () => new URLSearchParams(location.search).has("cents"
 /** Whole dollars, unless the reader has asked for cents. */
 export const money = (amount) => number(amount, showsCents() ? 2 : 0);
 
+/** The same, with its dollar sign, for a figure outside a table. */
+export const dollars = (amount, places) => (places ? number(amount, places) : money(amount)).replace(/^\(?/, "$&$$");
+
 /** A quantity or factor with all of its places, less trailing zeros beyond `least`. */
 export function exact(decimal, least = 0) {
   const fraction = plain(scaled(decimal, 12), 12).split(".")[1].replace(/0+$/, "");

@@ -1,33 +1,77 @@
 // The AVR page and its worksheets.
 
 import { traceAt } from "../address.js";
-import { SUB_COMPONENTS } from "../format.js";
-import { accountField, card, filters } from "../parts.js";
+import { day, isZero, yearOf } from "../format.js";
+import { AVR_COLUMNS, avrPage } from "../pages.js";
+import { accountField, card, field, filters } from "../parts.js";
 import { table } from "../table.js";
-import { AVR_LABELS } from "../terms.js";
 
-export default {
+const ALL_ACCOUNTS = "All accounts together";
+
+const avr = {
   name: "avr",
   title: "AVR",
   heading: "Asset Valuation Reserve",
   group: "Statement",
   order: 20,
-  async render({ ask, outline, parameters: { account } }) {
+  async render({ ask, asOf, outline, parameters: { account } }) {
     const { lines } = await ask("GetAvr", { account });
-    const columns = Object.entries({ ...SUB_COMPONENTS, total: "Total" }).map(([name, title]) => ({
+    const columns = Object.entries(AVR_COLUMNS).map(([name, title]) => ({
       title,
-      kind: "money",
       value: (line) => lines[line][name],
-      href: (line) => traceAt(`avr.${line}.${name}`, { account }),
+      href: (line) => traceAt(`avr/${line}/${name}`, { account }),
     }));
-    const items = [
-      { title: "Line", kind: "line", value: (line) => line },
-      { title: "Item", value: (line) => AVR_LABELS[line] },
-    ];
-    const rowClass = (line) => ({ 8: "subtotal", 9: "memo", 10: "memo", 12: "subtotal", 16: "total" })[line];
     return [
-      filters([accountField(outline.accounts, "All accounts, as filed")]),
-      card("The year to date", table([...items, ...columns], Object.keys(AVR_LABELS), { rowClass })),
+      filters([accountField(outline.accounts, ALL_ACCOUNTS)]),
+      card({ title: `1 Jan ${yearOf(asOf)} to ${day(asOf)}`, note: "Choose any figure to see how it was worked out." }, avrPage(columns)),
     ];
   },
 };
+
+function worksheet(lines, account) {
+  const figure = (title, name, kind = "money") => ({
+    title,
+    kind,
+    value: name,
+    href: (line) => traceAt(`${line.cell}/${name}`, { account }),
+  });
+  const encumbered = lines.some((line) => !isZero(line.encumbrances));
+  return table(
+    [
+      { title: "Line", kind: "line", value: "line" },
+      { title: "Item", value: "label" },
+      encumbered && figure("Book value", "book_value"),
+      encumbered && figure("Encumbrances", "encumbrances"),
+      figure("Balance", "balance"),
+      ...["Basic", "Objective", "Maximum"].flatMap((title) => [
+        figure(`${title} factor`, `${title.toLowerCase()}_factor`, "factor"),
+        figure(title, title.toLowerCase()),
+      ]),
+    ],
+    lines,
+    { rowClass: (line) => line.is_total && "subtotal", none: "No assets are on this worksheet" },
+  );
+}
+
+const worksheets = {
+  name: "worksheets",
+  title: "AVR worksheets",
+  group: "Statement",
+  order: 30,
+  async render({ ask, outline, parameters: { account, lines: which } }) {
+    const { lines } = await ask("GetAvrWorksheets", { account });
+    const shown = lines.filter((line) => which === "all" || !isZero(line.balance) || !isZero(line.maximum));
+    const part = (component, title) =>
+      card(title, worksheet(shown.filter((line) => line.component === component), account));
+    return [
+      filters([
+        accountField(outline.accounts, ALL_ACCOUNTS),
+        field("Lines", "lines", { options: [["", "Those with a balance"], ["all", "Every line of the form"]] }),
+      ]),
+      part("default", "Default component"),
+      part("equity", "Equity and other invested asset component"),
+    ];
+  },
+};
+
+export default [avr, worksheets];

@@ -3,13 +3,11 @@
 import { pageAt, traceAt } from "../address.js";
 import { lineChart } from "../charts.js";
 import { el } from "../dom.js";
-import { compact, day, isNegative, isZero, minus, money, month, percent, ratio, SUB_COMPONENTS, yearOf } from "../format.js";
+import { compact, day, dollars, isNegative, isZero, minus, month, percent, ratio, SUB_COMPONENTS, yearOf } from "../format.js";
 import { card, columns, empty, link, tiles } from "../parts.js";
 import { runOffChart } from "../run-off.js";
 
 const YEARS_SHOWN = 3;
-
-const dollars = (amount) => money(amount).replace(/^\(?/, "$&$$");
 
 function movement(now, before) {
   const change = minus(now, before);
@@ -36,7 +34,7 @@ function headlines(avr, imr, holdings) {
       label: "Interest gains (losses) this year",
       value: dollars(imr[2]),
       detail: "Deferred by the IMR, net of tax",
-      href: traceAt("imr.2"),
+      href: traceAt("imr/2"),
     },
     {
       label: "Book value of holdings",
@@ -47,9 +45,11 @@ function headlines(avr, imr, holdings) {
   ]);
 }
 
-function subComponent(points, name, title) {
+function subComponent(points, opening, name, title) {
   const dates = points.map((point) => point.as_of);
   const values = (field) => points.map((point) => point[field][name]);
+  // Opening balances come with no worksheets, and so with no objective or maximum.
+  const bounds = (field) => values(field).map((value, index) => (dates[index] === opening ? null : value));
   const { avr, avr_maximum: maximum } = points.at(-1);
   const funded = ratio(avr[name], maximum[name]);
   const unused = [...values("avr"), ...values("avr_maximum")].every(isZero);
@@ -57,7 +57,7 @@ function subComponent(points, name, title) {
     {
       title,
       note: funded && `${percent(funded, 0)} of its maximum of ${compact(maximum[name])}`,
-      action: el("a", { class: "headline", href: traceAt(`avr.16.${name}`) }, dollars(avr[name])),
+      action: el("a", { class: "headline", href: traceAt(`avr/16/${name}`) }, dollars(avr[name])),
     },
     unused
       ? empty("No assets and no reserve")
@@ -70,8 +70,8 @@ function subComponent(points, name, title) {
           href: (index) => pageAt("avr", { as_of: dates[index] }),
           series: [
             { name: "Reserve", values: values("avr"), style: "area" },
-            { name: "Objective", values: values("avr_objective"), style: "dashed", tone: 1 },
-            { name: "Maximum", values: values("avr_maximum"), style: "dotted", tone: "ink" },
+            { name: "Objective", values: bounds("avr_objective"), style: "dashed", tone: 1 },
+            { name: "Maximum", values: bounds("avr_maximum"), style: "dotted", tone: "ink" },
           ],
         }),
   );
@@ -106,7 +106,7 @@ export default {
     ]);
     return [
       headlines(avr.lines, imr.lines, holdings),
-      el("div", { class: "columns pairs" }, Object.entries(SUB_COMPONENTS).map(([name, title]) => subComponent(points, name, title))),
+      el("div", { class: "columns pairs" }, Object.entries(SUB_COMPONENTS).map(([name, title]) => subComponent(points, outline.opening_date, name, title))),
       columns(
         card({ title: "IMR balance", note: "General account, at each month end" }, imrHistory(points)),
         card(

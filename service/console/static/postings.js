@@ -1,0 +1,91 @@
+// Postings and events, as several pages show them.
+
+import { eventAt, securityAt, traceAt } from "./address.js";
+import { el } from "./dom.js";
+import { day, dollars, exact, isDecimal, number, words, yearOf } from "./format.js";
+import { badge, link } from "./parts.js";
+import { table } from "./table.js";
+import { DECIMAL_FIELDS } from "./terms.js";
+
+const MEASURES = {
+  book: () => "Book value",
+  avr: (item) => `AVR, ${words(item).toLowerCase()}`,
+  imr_band: (item) => `IMR, ${item} years`,
+  imr_year: (item) => `IMR, released in ${item}`,
+  proceeds: () => "Proceeds of sales",
+  downgraded: () => "Losses on downgraded lots",
+};
+
+export const destination = ({ measure, item = "" }) =>
+  (item || measure !== "avr" ? MEASURES[measure]?.(item) : "AVR") ?? words(measure);
+
+export const lateBadge = (period) => period && badge(`After the close of ${day(period)}`, "warn");
+
+/** A second, quieter line in a table's cell. */
+export const aside = (...content) => el("small", {}, content);
+
+export function reasons({ reasons: given, gain }) {
+  const moved = gain?.designation && `NAIC ${gain.designation_at_purchase ?? "none"} at purchase, ${gain.designation} on the day. `;
+  const arithmetic = gain && `${number(gain.consideration, 2)} less book value ${number(gain.book_value, 2)}; tax ${number(gain.tax, 2)}.`;
+  return [
+    given.map((reason) => [reason.text, " ", el("cite", {}, reason.citation), " "]),
+    gain && aside(moved, arithmetic),
+  ];
+}
+
+export const securityColumn = {
+  title: "Security and lot",
+  kind: "code",
+  value: ({ security, lot }) => security && [link(securityAt(security), security), lot && aside(link(securityAt(security, lot), lot))],
+};
+
+export const eventColumn = {
+  title: "Event",
+  value: (row) =>
+    row.event_id && [
+      el("a", { href: eventAt(row.event_position), class: "event" }, words(row.event_type)),
+      aside(row.event_id),
+      lateBadge(row.closed_period),
+    ],
+};
+
+/** The trace of the cell that a posting enters, in the posting's own year. */
+export function cellAt({ cell, account, date }, asOf) {
+  const inYear = yearOf(date) === yearOf(asOf) && date <= asOf;
+  return cell && traceAt(cell, { account: cell.startsWith("imr/") && account !== "general" ? account : null, as_of: inYear ? asOf : `${yearOf(date)}-12-31` });
+}
+
+export function effectsTable(postings, asOf) {
+  return table(
+    [
+      { title: "Posted to", value: (posting) => [destination(posting), posting.measure === "book" && aside(posting.item)] },
+      { title: "Account", value: (posting) => [posting.account, posting.segment && aside(posting.segment)] },
+      postings.some((posting) => posting.lot) && securityColumn,
+      { title: "Why", value: reasons },
+      { title: "Amount", value: "amount", kind: "cents", href: (posting) => cellAt(posting, asOf) },
+    ],
+    postings,
+    { label: "Postings", none: "It posts nothing", first: 25 },
+  );
+}
+
+const AMOUNTS = ["consideration", "book_value", "amount"];
+const SAID_ELSEWHERE = new Set(["id", "type", "date", "security", "lot"]);
+
+/** One line about an event. */
+export function gist(event) {
+  if (event.type === "void") return `Voids ${event.target}: ${event.reason}`;
+  if (event.description) return event.description;
+  if (event.type === "sale") return `${exact(event.quantity)} for ${dollars(event.consideration)}`;
+  const simple = Object.entries(event).filter(([name, value]) => !SAID_ELSEWHERE.has(name) && typeof value !== "object");
+  const said = simple.filter(([name]) => name !== amountField(event)).slice(0, 3);
+  return said.map(([name, value]) => `${words(name)} ${fieldText(name, value)}`).join(" · ");
+}
+
+export const amountField = (event) => AMOUNTS.find((name) => name in event);
+
+/** A field of an event as text. Only a field that is declared as a decimal is regrouped. */
+export function fieldText(name, value) {
+  if (typeof value === "boolean") return value ? "yes" : "no";
+  return DECIMAL_FIELDS.includes(name) && isDecimal(value) ? exact(value, value.includes(".") ? 2 : 0) : String(value);
+}

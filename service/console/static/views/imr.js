@@ -1,0 +1,176 @@
+// The IMR page with its amortization, and what else bears on it.
+
+import { eventAt, traceAt } from "../address.js";
+import { day, isZero, sum, words, yearOf } from "../format.js";
+import { imrPage } from "../pages.js";
+import { accountField, badge, banner, card, columns, empty, field, filters, stack, tabs } from "../parts.js";
+import { bandName, runOffChart } from "../run-off.js";
+import { amounts, table } from "../table.js";
+
+const GRID = { prior: "Prior year end", current: "This year's gains", liability: "Liability adjustments", total: "Total" };
+const LINE_OF = { prior: 1, current: 2, liability: 3, total: 4 };
+
+function grid({ amortization, lines }, scope) {
+  const total = Object.fromEntries(Object.entries(LINE_OF).map(([name, line]) => [name, lines[line]]));
+  const year = (row) => (row === total ? "Total" : row === amortization.at(-1) ? `${row.year} and later` : row.year);
+  const figures = Object.entries(GRID).map(([name, title]) => ({
+    title,
+    kind: "money",
+    value: name,
+    href: (row) => traceAt(row === total ? `imr/${LINE_OF[name]}` : `grid/${row.year}/${name}`, scope),
+  }));
+  return table([{ title: "Year", value: year }, ...figures], [...amortization, total], {
+    label: "Amortization",
+    rowClass: (row) => row === total && "total",
+  });
+}
+
+function byVintage(report, scope) {
+  const total = { year: "Total", unamortized: report.total, original: sum(report.amounts.map((one) => one.original)) };
+  return table(
+    [
+      { title: "Year", value: "year" },
+      { title: "Band", value: (row) => row !== total && bandName(row) },
+      { title: "Source", value: (row) => row !== total && words(row.source) },
+      { title: "Original", value: "original", kind: "money" },
+      { title: "Unamortized", value: "unamortized", kind: "money", href: (row) => row === total && traceAt("imr/6", scope) },
+    ],
+    report.amounts.length > 0 ? [...report.amounts, total] : [],
+    { rowClass: (row) => row === total && "total", none: "Nothing is left to amortize", first: 30 },
+  );
+}
+
+async function page({ ask, asOf, outline, parameters: { account, segment } }) {
+  const scope = { account, segment };
+  const [report, unamortized] = await Promise.all([ask("GetImr", scope), ask("GetImrUnamortized", scope)]);
+  const amount = { title: "Amount", value: (line) => report.lines[line], href: (line) => traceAt(`imr/${line}`, scope) };
+  const held = await ask("GetHoldings", { account: report.account });
+  const segments = [...new Set([...Object.keys(held.by_segment), segment])].filter(Boolean);
+  return [
+    filters([
+      accountField(outline.book_accounts),
+      segments.length > 0 && field("Segment", "segment", { options: [["", "All segments"], ...segments.map((name) => [name, name])] }),
+    ]),
+    columns(
+      card({ title: `1 Jan ${yearOf(asOf)} to ${day(asOf)}`, note: "Choose any figure to see how it was worked out." }, imrPage([amount])),
+      card({ title: "Run-off by band", note: "Release to income in each year, by years to maturity at sale" }, runOffChart(unamortized, 200)),
+    ),
+    columns(card("Amortization", grid(report, scope)), stack(card("What is left, by year and band", byVintage(unamortized, scope)))),
+  ];
+}
+
+async function negative({ ask }) {
+  const report = await ask("GetNegativeImr");
+  const { capital } = report;
+  const figure = (title, value) => ({ title, value, kind: "money" });
+  const accounts = table(
+    [
+      { title: "Account", value: (row) => [row.account, row.insulated && [" ", badge("Insulated")]] },
+      { ...figure("IMR, line 6", "balance"), href: (row) => traceAt("imr/6", { account: row.account }) },
+      figure("Liability", "liability"),
+      figure("Disallowed", "disallowed"),
+      figure("Eligible", "eligible"),
+      figure("Admitted", "admitted"),
+      figure("Not admitted", "nonadmitted"),
+      figure("Derivative gains", "derivative_gains"),
+      figure("Derivative losses", "derivative_losses"),
+    ],
+    report.accounts,
+  );
+  const note = table(
+    [{ title: "Item", value: "item" }, figure("General", "general"), figure("Insulated", "insulated"), figure("Not insulated", "noninsulated"), figure("Total", "total")],
+    [{ item: "Net negative IMR", ...report.disallowed }, { item: "Admitted", ...report.admitted }],
+  );
+  const limit = capital
+    ? amounts([
+        [`Capital and surplus at ${day(capital.statement_date)}`, capital.capital_and_surplus],
+        ["Less goodwill", capital.goodwill],
+        ["Less EDP equipment and software", capital.edp_equipment],
+        ["Less net deferred tax assets", capital.net_deferred_tax_assets],
+        ["Less admitted negative IMR", capital.admitted_negative_imr],
+        ["Adjusted capital and surplus", capital.adjusted, { rowClass: "subtotal" }],
+        ["Current capital and surplus", report.current_capital_and_surplus],
+        ["Limit on what is admitted", report.limit, { rowClass: "subtotal" }],
+        ["Admitted, as a share of adjusted capital", report.share_of_adjusted_capital, { kind: "percent" }],
+        ["Adjusted risk-based capital ratio", report.rbc_ratio, { kind: "percent" }],
+      ])
+    : empty("No filed capital and surplus", "Send a capital event for the last statement filed.");
+  return [
+    banner(report.status === "admitted" && "good", report.reason),
+    card("Netting across accounts", accounts),
+    columns(stack(card("Note to the statement", note)), card("Limit on admission", limit)),
+  ];
+}
+
+async function withdrawals({ ask }) {
+  const report = await ask("GetWithdrawals");
+  const step = (name, options) => ({ href: traceAt(`withdrawals/${name}`), ...options });
+  const kinds = (prefix, byKind, options) =>
+    Object.entries(byKind).map(([kind, amount]) => [`${prefix}: ${words(kind).toLowerCase()}`, amount, options]);
+  const years = table(
+    [
+      { title: "Year", value: "year" },
+      { title: "Withdrawable reserve", value: "withdrawable_reserve", kind: "money" },
+      {
+        title: "Effective withdrawals",
+        value: "effective_withdrawals",
+        kind: "money",
+        href: (row) => traceAt("withdrawals/effective", row === report.years.at(-1) ? {} : { as_of: `${row.year}-12-31` }),
+      },
+      { title: "Rate", value: "rate", kind: "percent" },
+    ],
+    report.years,
+  );
+  const test = amounts([
+    ...kinds("Counted", report.counted, step("effective")),
+    ...kinds("Not counted", report.not_counted, { rowClass: "memo" }),
+    ["Threshold", report.threshold, step("threshold")],
+    ["Excess withdrawals", report.excess, step("excess", { rowClass: "subtotal" })],
+    [`Proceeds of ${report.method === "named" ? "named" : "all"} sales`, report.proceeds, step("proceeds")],
+    ["Share of their IMR gains excluded", report.excluded_share, step("share", { kind: "percent" })],
+    ["Gains taken to income", report.excluded_gains, { rowClass: "total" }],
+  ]);
+  return columns(stack(card("Withdrawal rates", years)), card("Threshold test", test));
+}
+
+async function treaties({ ask }) {
+  const report = await ask("GetTreaties");
+  const href = (row) => (isZero(row.adjustment) ? null : row.existing_imr == null ? eventAt(row.position) : traceAt(`treaty/${row.position}`));
+  return card(
+    "Reinsurance treaties",
+    table(
+      [
+        { title: "Date", value: "date", kind: "date" },
+        { title: "Event", value: "id", href: (row) => eventAt(row.position) },
+        { title: "Direction", value: (row) => words(row.direction) },
+        { title: "Segment", value: "segment" },
+        { title: "Share", value: "share", kind: "percent" },
+        { title: "Existing IMR", value: "existing_imr", kind: "money", href },
+        { title: "Gain if sold", value: "gain_if_sold", kind: "money", href },
+        { title: "Adjustment", value: "adjustment", kind: "money", href },
+        { title: "Why", value: "reason" },
+      ],
+      report.treaties,
+      { none: "No treaties by this date" },
+    ),
+  );
+}
+
+const PARTS = new Map([
+  [null, ["Reserve and amortization", page]],
+  ["negative", ["Negative IMR", negative]],
+  ["withdrawals", ["Excess withdrawals", withdrawals]],
+  ["treaties", ["Reinsurance", treaties]],
+]);
+
+export default {
+  name: "imr",
+  title: "IMR",
+  heading: "Interest Maintenance Reserve",
+  group: "Statement",
+  order: 40,
+  async render(context) {
+    const [, render] = PARTS.get(context.parameters.part) ?? PARTS.get(null);
+    return [tabs("part", [...PARTS].map(([name, [title]]) => [name, title])), await render(context)];
+  },
+};

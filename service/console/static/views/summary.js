@@ -1,0 +1,78 @@
+// The reserves as the balance sheet, operations and surplus show them, and their journal entries.
+
+import { pageAt, traceAt } from "../address.js";
+import { day, isZero, yearOf } from "../format.js";
+import { card, failure, field, filters } from "../parts.js";
+import { table } from "../table.js";
+
+// The cells behind a line's general-account and separate-account amounts.
+const CELLS = {
+  avr: ["avr/16/total"],
+  change_in_avr: ["avr/16/total"],
+  interest_gains: ["imr/2"],
+  transferred_to_imr: ["imr/2"],
+  imr_liability_adjustments: ["imr/3"],
+  imr_amortization: ["imr/5"],
+  credit_and_equity_gains: ["avr/2/total", "avr/3/total"],
+  unrealized_gains: ["avr/4/total", "avr/5/total"],
+};
+
+/** A cell's trace where one cell gives the amount, or else the page that works it out. */
+function source({ code, separate }, column) {
+  const cell = CELLS[code]?.[column === "separate" ? 1 : 0];
+  if (cell && (column !== "total" || isZero(separate))) return traceAt(cell);
+  if (code in CELLS) return pageAt(CELLS[code][0].split("/")[0]);
+  if (code === "excess_withdrawal_gains") return pageAt("imr", { part: "withdrawals" });
+  return /imr|special_surplus/.test(code) ? pageAt("imr", { part: "negative" }) : null;
+}
+
+function lines(title, note, rows, isTotalled) {
+  const figure = (name, heading) => ({ title: heading, value: name, kind: "money", href: (row) => source(row, name) });
+  const columns = [figure("general", "General account"), figure("separate", "Separate accounts"), figure("total", "Total")];
+  const rowClass = (row) => isTotalled && row === rows.at(-1) && "total";
+  return card({ title, note }, table([{ title: "Item", value: "label", kind: "wide" }, ...columns], rows, { rowClass }));
+}
+
+const summary = {
+  name: "summary",
+  title: "Reserve summary",
+  group: "Statement",
+  order: 10,
+  async render({ ask }) {
+    const report = await ask("GetSummary");
+    return [
+      lines("Balance sheet", null, report.balance_sheet, false),
+      lines("Summary of operations", "The year to date. A positive amount adds to net income.", report.operations, true),
+      lines("Capital and surplus account", "The year to date. A positive amount adds to surplus.", report.surplus, true),
+    ];
+  },
+};
+
+const journal = {
+  name: "journal",
+  title: "Journal entries",
+  group: "Statement",
+  order: 50,
+  async render({ ask, asOf, parameters, setHeading }) {
+    const quarterStart = `${yearOf(asOf)}-${["01", "04", "07", "10"][Math.floor((Number(asOf.slice(5, 7)) - 1) / 3)]}-01`;
+    const from = parameters.from && parameters.from <= asOf ? parameters.from : quarterStart;
+    const form = filters([field("From", "from", { type: "date", value: from, max: asOf })], { submit: "Show" });
+    setHeading(null, `${day(from)} to ${day(asOf)}`);
+    const entries = async () => {
+      const report = await ask("GetJournal", { from_date: from, to_date: asOf });
+      const total = { description: "Debits, and equally credits", amount: report.total };
+      const columns = [
+        { title: "Entry", value: "description" },
+        { title: "Account", value: "account" },
+        { title: "Debit", value: "debit", kind: "code" },
+        { title: "Credit", value: "credit", kind: "code" },
+        { title: "Amount", value: "amount", kind: "cents" },
+      ];
+      const rows = report.entries.length > 0 ? [...report.entries, total] : [];
+      return card("General-ledger entries", table(columns, rows, { rowClass: (row) => row === total && "total", none: "No entries in this period" }));
+    };
+    return [form, await entries().catch(failure)];
+  },
+};
+
+export default [summary, journal];
