@@ -130,7 +130,8 @@ def with_numpy(plan: Plan, market: Floats) -> Floats:
         year = {name: plan.years[name][:, t, np.newaxis] for name in plan.years.dtype.names or ()}
         equity_return, bond_return, balanced_return, earned, offered = market[:, :, t]
         variable = equity + bond + balanced
-        opening = in_force * (variable + fixed)
+        before = variable + fixed
+        opening = in_force * before
         margins = variable * year["variable_margin"] + fixed * year["fixed_margin"]
         credited = np.maximum(terms["guaranteed_rate"], offered)
         spread = fixed * (earned - credited)
@@ -147,8 +148,9 @@ def with_numpy(plan: Plan, market: Floats) -> Floats:
         at_risk = np.maximum(np.maximum(year["death_base"] * kept, ratchet) - value, 0) + earnings
         base = base * year["living_growth"]
         guarantee = np.clip(base * year["living_total"] - withdrawn, 0, base * year["living_value"])
-        shortfall = np.maximum(guarantee - value, 0)
-        band = (guarantee > value) * (1 + (value <= 0.9 * guarantee) + (value <= 0.8 * guarantee))
+        then = value - year["early"] * (value - before)
+        shortfall = np.maximum(guarantee - then, 0) * (1 + year["early"] * earned)
+        band = (guarantee > then) * (1 + (then <= 0.9 * guarantee) + (then <= 0.8 * guarantee))
         alive = 1 - year["mortality"]
         election = np.minimum(np.take_along_axis(year["election"][:, 0], band, axis=1), alive)
         lapse = np.take_along_axis(year["lapse"][:, 0], band, axis=1)
@@ -168,7 +170,7 @@ def with_numpy(plan: Plan, market: Floats) -> Floats:
 
         rows = (
             opening,
-            in_force * margins,
+            (in_force - electing * year["early"]) * margins,
             in_force * (spread + lapse * charge - year["expense"])
             - terms["expense_rate"] * opening,
             dying * at_risk,

@@ -39,8 +39,8 @@ DEATH_CEDED, LIVING_CEDED, REINSURANCE_PREMIUM, CHARGES_HELD = range(5, 9)
 FLOW_ROWS = 9
 # Further rows that only a single path records.
 GROSS_VALUE, DEATH_BENEFIT, LIVING_VALUE, LAPSE, ELECTION, WITHDRAWAL = range(9, 15)
-SURVIVORS, CLOSING_VALUE = range(15, 17)
-PATH_ROWS = 17
+SURVIVORS, CLOSING_VALUE, TESTED_VALUE = range(15, 18)
+PATH_ROWS = 18
 
 
 def _record(names: str, banded: str = "") -> np.dtype[np.void]:
@@ -51,12 +51,13 @@ def _record(names: str, banded: str = "") -> np.dtype[np.void]:
 
 TERMS = _record(
     """term equity bond balanced fixed ratchet_base living_base withdrawn premium free_withdrawal
-    guaranteed_rate enhancement enhancement_cap utilization reinsurance_limit expense_rate"""
+    guaranteed_rate enhancement enhancement_cap utilization reinsurance_limit expense_rate
+    discount_rate"""
 )
 YEAR = _record(
     """charges variable_margin fixed_margin expense mortality surrender_rate continues death_base
     death_ratchet living_growth living_ratchet living_value living_total withdrawal_rate
-    death_share living_share reinsurance_rate""",
+    death_share living_share reinsurance_rate early""",
     banded="lapse election",
 )
 
@@ -108,6 +109,7 @@ def _advance(
     living_factor, living_total = year.living_value, year.living_total
     withdrawal_rate, reinsurance_rate = year.withdrawal_rate, year.reinsurance_rate
     death_share, living_share = year.death_share, year.living_share
+    early, discount_rate = year.early, terms.discount_rate
     lapse_0, lapse_1, lapse_2, lapse_3 = year.lapse[0], year.lapse[1], year.lapse[2], year.lapse[3]
     elect_0, elect_1 = year.election[0], year.election[1]
     elect_2, elect_3 = year.election[2], year.election[3]
@@ -123,7 +125,8 @@ def _advance(
         opening = variable + fixed
         credited = max(guaranteed_rate, market[OFFERED * width + lane])
         margins = variable * variable_margin + fixed * fixed_margin
-        spread = fixed * (market[EARNED * width + lane] - credited)
+        earned = market[EARNED * width + lane]
+        spread = fixed * (earned - credited)
         equity *= max(net + market[EQUITY * width + lane], 0.0)
         bond *= max(net + market[BOND * width + lane], 0.0)
         balanced *= max(net + market[BALANCED * width + lane], 0.0)
@@ -134,14 +137,17 @@ def _advance(
         earnings = min(enhancement * max(value - premium, 0.0), enhancement_cap * premium)
         at_risk = max(max(death_base * kept, ratchet) - value, 0.0) + earnings
         living_value = min(base * living_factor, max(base * living_total - withdrawn, 0.0))
-        shortfall = max(living_value - value, 0.0)
+        # A GMAB matures `early` by part of a year, and its claim earns interest from then. A plan
+        # has a discount rate or a market has an earned rate, never both.
+        tested = value - early * (value - opening)
+        shortfall = max(living_value - tested, 0.0) * (1.0 + early * (earned + discount_rate))
 
         lapse, election = lapse_0, elect_0
-        if living_value > value:
+        if living_value > tested:
             lapse, election = lapse_1, elect_1
-            if value <= _SECOND_BAND * living_value:
+            if tested <= _SECOND_BAND * living_value:
                 lapse, election = lapse_2, elect_2
-            if value <= _THIRD_BAND * living_value:
+            if tested <= _THIRD_BAND * living_value:
                 lapse, election = lapse_3, elect_3
         # All three decrements apply to the same value. An empty account has nothing to surrender.
         election = min(election, 1.0 - mortality)
@@ -158,7 +164,7 @@ def _advance(
 
         dying, electing = in_force * mortality, in_force * election
         flows[OPENING_VALUE * width + lane] += in_force * opening
-        flows[MARGINS * width + lane] += in_force * margins
+        flows[MARGINS * width + lane] += (in_force - electing * early) * margins
         flows[OTHER_INCOME * width + lane] += in_force * (
             spread + lapse * charge - expense - expense_rate * opening
         )
@@ -173,7 +179,7 @@ def _advance(
         if width == 1:
             flows[GROSS_VALUE], flows[DEATH_BENEFIT] = value, value + at_risk
             flows[LIVING_VALUE], flows[WITHDRAWAL] = living_value, withdrawal
-            flows[LAPSE], flows[ELECTION] = lapse, election
+            flows[LAPSE], flows[ELECTION], flows[TESTED_VALUE] = lapse, election, tested
             flows[SURVIVORS] = staying * continues
             flows[CLOSING_VALUE] = staying * continues * value * left
 

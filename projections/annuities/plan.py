@@ -48,6 +48,7 @@ def standard_plan(
     terms, years = benefits.plan
     drop_funds(benefits.plan)
     floor = np.maximum(cohort["guaranteed_rate"], guideline.FIXED_FUND_RATE)
+    terms["discount_rate"] = rate[:, 0]
     terms["guaranteed_rate"] = np.minimum(floor, cohort["credited_rate"])[:, 0]
 
     least = guideline.LEAST_GUARANTEE_MARGIN
@@ -217,6 +218,7 @@ def _add_living_benefits(
     by_election = (gmab | gmib) & (year <= last) & (first <= last)
     living = by_election | glwb | (gmwb & (first <= cohort.term))
     years["living_value"] = value * to_come * living
+    years["early"] = np.clip(year - wait, 0, 1) * (gmab & (year == first))
     years["living_total"] = np.where(gmwb, to_come, UNLIMITED)
     years["withdrawal_rate"] = locked_rate * ((gmwb | glwb) & (year >= first))
     # A GMWB steps up only until withdrawals start.

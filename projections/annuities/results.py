@@ -61,7 +61,7 @@ class AnnuityYear(Struct, frozen=True, kw_only=True):
     gross_value: Decimal  # A surviving holder's account value at its end, before any withdrawal.
     death_benefit: Decimal  # What such a holder's death would pay.
     living_benefit_value: Decimal  # What the living benefit is worth when it can next be taken.
-    in_the_money: float  # 1 − gross value / living benefit value, or zero.
+    in_the_money: float  # 1 − account value / living benefit value, or zero.
     mortality: float  # The share that dies.
     lapse: float  # The share that surrenders.
     election: float  # The share that takes the living benefit and leaves.

@@ -61,7 +61,7 @@ def explain(
         scenario=scenario,
         streams=[
             AnnuityStream(
-                years=round(years, 4),
+                years=round(years, 6),
                 account_value=rounded(value),
                 surrender_charge=rounded(charge),
                 by_surrender=rounded(surrender),
@@ -98,6 +98,7 @@ def _years(
     ceded = reinsurance.individual_flows(flows)
     for t, row in enumerate(flows.T.tolist()):
         value, guarantee = row[kernel.GROSS_VALUE], row[kernel.LIVING_VALUE]
+        tested = row[kernel.TESTED_VALUE]
         yield AnnuityYear(
             year=t + 1,
             age=age + t,
@@ -105,7 +106,7 @@ def _years(
             gross_value=rounded(value),
             death_benefit=rounded(row[kernel.DEATH_BENEFIT]),
             living_benefit_value=rounded(guarantee),
-            in_the_money=round(1 - value / guarantee, 6) if guarantee > value else 0.0,
+            in_the_money=round(1 - tested / guarantee, 6) if guarantee > tested else 0.0,
             mortality=round(float(plan.years["mortality"][0, t]), 8),
             lapse=round(row[kernel.LAPSE], 8),
             election=round(row[kernel.ELECTION], 8),

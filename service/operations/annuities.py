@@ -88,7 +88,13 @@ class Valued(NamedTuple):
 
 
 # The one valuation that is being paged through, so that each page need not repeat the run.
-_paging: dict[bytes, Valued] = {}
+_paging: dict[tuple[bytes, str], Valued] = {}
+
+
+def fingerprint(content: msgspec.Struct) -> str:
+    """The same for equal content, in whatever order its maps arrived."""
+    plain = msgspec.to_builtins(content, str_keys=True)
+    return hashlib.sha256(msgspec.json.encode(plain, order="sorted")).hexdigest()
 
 
 def run_valuation(call: Call, run: AnnuityRun, *, standard_only: bool = False) -> Valued:
@@ -124,7 +130,7 @@ def value_annuities(call: Call, request: AnnuityValuing) -> AnnuityReport:
         request = msgspec.structs.replace(request, at_position=view.position, known_at=None)
         # The head hash stands for the company and all that is read from its log.
         unpaged = msgspec.structs.replace(request, page_size=0, page_token=None)
-        key = hashlib.sha256(view.head.hash + msgspec.json.encode(unpaged, order="sorted")).digest()
+        key = view.head.hash, fingerprint(unpaged)
     valued = _paging.pop(key, None) if request.page_token else None
     valued = valued or run_valuation(call, request, standard_only=request.standard_only)
     results = valued.results

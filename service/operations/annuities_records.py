@@ -21,7 +21,7 @@ from ledger.events.base import Event
 from ledger.events.fields import Name
 from projections.annuities.guideline import RULES
 from projections.annuities.results import AnnuityResults
-from service.operations.annuities import Valued, run_valuation
+from service.operations.annuities import Valued, fingerprint, run_valuation
 from service.operations.annuities_inputs import (
     AnnuityRun,
     changed_since,
@@ -95,14 +95,10 @@ def _outdated(recorded: AnnuityValuation) -> str:
     )
 
 
-def reserve_held(view: View, as_of: date) -> tuple[AnnuityValuation | None, list[str]]:
-    """For the reserve summary: the last valuation recorded by a date, and what to say of it."""
-    for _, recorded in reversed(valuations(view, as_of)):
-        notes = [_outdated(recorded)] if changed_since(view, recorded) else []
-        if recorded.date < as_of:
-            notes.append(f"The variable annuity reserve is the one valued on {recorded.date}.")
-        return recorded, notes
-    return None, []
+def outdated_reserve(view: View, as_of: date) -> list[str]:
+    """For the reserve summary: a warning, if the valuation that it shows is outdated."""
+    latest = valuations(view, as_of)[-1:]
+    return [_outdated(recorded) for _, recorded in latest if changed_since(view, recorded)]
 
 
 def _results_digest(results: AnnuityResults) -> str:
@@ -136,8 +132,7 @@ def _event(valued: Valued, name: str | None) -> AnnuityValuation:
         scenario_digest=valued.scenario_digest,
         warnings=tuple(valued.warnings),
     )
-    content = hashlib.sha256(msgspec.json.encode(event, order="sorted")).hexdigest()
-    return msgspec.structs.replace(event, id=name or f"va-{event.date}-{content[:8]}")
+    return msgspec.structs.replace(event, id=name or f"va-{event.date}-{fingerprint(event)[:8]}")
 
 
 def _scenario_events(

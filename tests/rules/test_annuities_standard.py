@@ -234,6 +234,15 @@ class TestLivingBenefits:
         terms = {"living_base": 115_000, "living_roll_up_rate": 0.01, "waiting_years": 10}
         assert self.deficiency(living_benefit="gmab", **terms) == self.expected(living, years=8)
 
+    def test_a_gmab_that_matures_within_a_year_is_valued_on_that_day(self):
+        terms = {"living_benefit": "gmab", "living_base": 100_000, "waiting_years": 2}
+        gmab = va.contract(issue_date="2011-03-15", fund_charge=0.01, **terms)
+        (year,) = va.explain(gmab).years
+        # It matures after 73 days, a fifth of the year.
+        claim = (100_000 - 86_500 * (1 - 0.01 / 5)) * (1 + RATE * 4 / 5)
+        assert float(year.living_claims) == near((1 - q(60)) * claim)
+        assert float(year.margins) == near((q(60) + (1 - q(60)) / 5) * 86_500 * 0.004 / V)
+
     def test_a_gmib_is_elected_by_moneyness_then_by_everyone_at_the_last_age(self):
         bands = set()
 
