@@ -8,8 +8,8 @@ from ledger.events.fields import GENERAL
 from projections.money import cents
 from projections.statement.recorded import Events, Recorded
 
-# The summary has one column for all separate accounts, so this name is never looked up.
-_SEPARATE = "variable annuity funds"
+# The journal names this account. It holds no AVR or IMR, so it needs no `account` event.
+_SEPARATE = "variable_annuities"
 
 
 def annuity_reserves(events: Events, as_of: date) -> Iterator[Recorded]:
@@ -26,7 +26,10 @@ def annuity_reserves(events: Events, as_of: date) -> Iterator[Recorded]:
             "reserve shows as this year's change."
         )
     totals = latest.totals
-    for account, amount in ((GENERAL, totals.general_account), (_SEPARATE, totals.separate_account)):
+    for account, amount in (
+        (GENERAL, totals.general_account),
+        (_SEPARATE, totals.separate_account),
+    ):
         assert amount is not None
         yield Recorded(
             code="variable_annuity_reserve",

@@ -10,12 +10,13 @@ from typing import NamedTuple
 
 from ledger.events.fields import GENERAL
 from projections.adequacy.recorded import additional_reserves
+from projections.annuities.recorded import annuity_reserves
 from projections.imr.negative import NegativeImr
 from projections.statement.recorded import Events, Reader, Recorded
 from projections.statement.standing import Standing
 
 # Every command imports these readers, so they must not import an optional library.
-RECORDED: tuple[Reader, ...] = (additional_reserves,)
+RECORDED: tuple[Reader, ...] = (additional_reserves, annuity_reserves)
 
 
 def recorded_reserves(events: Events, as_of: date) -> list[Recorded]:

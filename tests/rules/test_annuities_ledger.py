@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+from examples.demo.blocks import annuities as demo
 from ledger.errors import (
     IdConflict,
     ImpossibleHistory,
@@ -295,3 +296,25 @@ def test_a_bad_case_names_its_field(tmp_path, change, message):
 
 def test_the_guide(tmp_path):
     run_guide("docs/annuities.md", tmp_path)
+
+
+def test_the_summary_carries_the_last_recorded_valuation(books):
+    books.add(opening(2022), list(demo.events()))
+
+    def line(part, code, as_of):
+        summary = books.ask("GetSummary", as_of=as_of)
+        found = [(one.general, one.separate) for one in getattr(summary, part) if one.code == code]
+        return found, " ".join(summary.warnings)
+
+    first, second = (
+        books.ask("RecordAnnuityValuation", as_of=day, scenario_count=20).totals
+        for day in ("2024-12-31", "2025-12-31")
+    )
+    assert line("balance_sheet", "variable_annuity_reserve", "2024-12-30")[0] == []
+    held, warnings = line("balance_sheet", "variable_annuity_reserve", "2025-06-30")
+    assert held == [(first.general_account, first.separate_account)]
+    assert "valuation of 2024-12-31" in warnings
+    ((general, separate),), _ = line(
+        "operations", "change_in_variable_annuity_reserve", "2025-12-31"
+    )
+    assert general + separate == first.aggregate_reserve - second.aggregate_reserve

@@ -1062,7 +1062,7 @@ class AnnuityYear(_message.Message):
     living_benefit_value: _builtins.str
     """What the living benefit is worth when it can next be taken."""
     in_the_money: _builtins.float
-    """1 − gross value / living benefit value, or zero."""
+    """1 − account value / living benefit value, or zero."""
     mortality: _builtins.float
     """The share that dies."""
     lapse: _builtins.float
