@@ -4,6 +4,7 @@ A year that follows a closed year opens from the balances that were filed.
 """
 
 import functools
+import itertools
 from datetime import date
 
 from ledger.errors import DamagedLedger, NotFound
@@ -13,6 +14,7 @@ from projections.avr.roll import AvrYear, roll_avr
 from projections.closing import Closings, Figures, figures_of, schedules_after
 from projections.imr.page import ImrPage, imr_page
 from projections.imr.roll import Imr, Vintage, roll_imr
+from projections.money import dollars
 from projections.statement.standing import Standing
 from service.view import View
 
@@ -21,6 +23,15 @@ def check_account(view: View, account: str | None) -> None:
     if account is not None and account not in view.facts.accounts:
         known = ", ".join(sorted(view.facts.accounts))
         raise NotFound(f"there is no account {account!r}; there is {known}", "account")
+
+
+def opening_warning(reserve: str, closed_year: int, difference_cents: int) -> str:
+    change = f"{dollars(abs(difference_cents)):,} {'higher' if difference_cents > 0 else 'lower'}"
+    return (
+        f"{closed_year + 1} opens from the {reserve} as filed for {closed_year}-12-31. Restated, "
+        f"that balance is {change if difference_cents else 'the same but divided otherwise'}. "
+        "The difference is left out until the period is amended."
+    )
 
 
 def filed_figures(view: View, closes: list[PeriodClose]) -> list[Figures]:
@@ -70,7 +81,16 @@ class Reserves:
             else {name: lines[16] for name, lines in filed.avr.items()}
             for year, filed in self._filed.items()
         }
-        return roll_avr(self.sums, self.facts, account, balances)
+        years = roll_avr(self.sums, self.facts, account, balances)
+        for ended, following in itertools.pairwise(years):
+            differences = [
+                ended.page[name][16] - following.page[name][1] for name in SUB_COMPONENTS
+            ]
+            if any(differences):
+                years[-1].warnings.append(
+                    opening_warning("AVR", ended.as_of.year, sum(differences))
+                )
+        return years
 
     @functools.cached_property
     def avr(self) -> AvrYear:
@@ -93,6 +113,11 @@ class Reserves:
             if vintage.account == account and segment in (None, vintage.segment)
         ]
 
+    def filed_today(self) -> tuple[PeriodClose, Figures] | None:
+        """What stands on file for the as-of date, if it ends a closed period."""
+        close = self.closings.standing.get(self.as_of)
+        return (close, filed_figures(self.view, [close])[0]) if close else None
+
     def imr_pages(self) -> dict[str, ImrPage]:
         """The page of each account at book value."""
         return {
@@ -104,7 +129,7 @@ class Reserves:
     def figures(self) -> Figures:
         """What a close on this date would file."""
         shares, schedules = {}, {}
-        if self.as_of.month == 12:
+        if (self.as_of.month, self.as_of.day) == (12, 31):
             schedules = schedules_after(self.imr.vintages, self.as_of.year)
             for account in sorted(self.facts.accounts):
                 page = self.avr_years(account)[-1].page

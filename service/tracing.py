@@ -90,7 +90,8 @@ class Sources:
 
     def closed_period(self, position: int) -> date | None:
         """The end of the first period that the event is dated in and came too late for."""
-        if not self._closings.filings or (event := self.event(position)).service_only:
+        after_a_close = self._closings.missed(position, date.min)
+        if not after_a_close or (event := self.event(position)).service_only:
             return None
         return self._closings.missed(position, effective_date(self.view.log, event))
 

@@ -1,69 +1,115 @@
-"""Checks a log's hash chain, and that its derived data follows from it."""
+"""Checks a stored log, and that its derived data follows from it. Each check raises Damage."""
 
 import itertools
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
-from ledger import chain
+from ledger.chain import Entry, Head
 from ledger.errors import DamagedLedger
 from ledger.events.base import Event, Void, type_name
-from ledger.events.catalog import FORMAT_VERSION
+from ledger.events.closing import PeriodClose
 from ledger.postings import PostingRow
 from ledger.store import derived as stored
-from ledger.store.log import Log, decoded
+from ledger.store.log import Log
 from projections.poster import Poster
+from service.chain_check import ChainCheck, Damage
 from service.rebuild import DERIVED_VERSION, Progress, repost
+from service.signing import Checkpoint
 
 _COLUMNS = "position, recorded_at, actor, format_version, body, hash, id, type, date, stream, lot"
+_PAGE_EVENTS, _PAGE_BYTES = 2000, 8 * 2**20
 
 
-class Damage(NamedTuple):
-    position: int  # the first one that is wrong
-    cause: str
+def rows_after(
+    log: Log, after: int | None, most: int = _PAGE_EVENTS, most_bytes: int = _PAGE_BYTES
+) -> list[Any]:
+    """The next stored rows, whatever their positions. Sizes are read first, to bound memory."""
+    test, values = ("", ()) if after is None else (" AND position > ?", (after,))
+    source = f"FROM events WHERE company_id = ?{test} ORDER BY position LIMIT ?"
+    sizes = log.session.rows(
+        f"SELECT length(body) + 2 * length(actor) + 120 {source}", log.company_id, *values, most
+    )
+    fitting = sum(size <= most_bytes for size in itertools.accumulate(row[0] for row in sizes))
+    return log.session.rows(f"SELECT {_COLUMNS} {source}", log.company_id, *values, fitting or 1)
 
 
-def _place(log: Log, event: Event) -> tuple[str, str] | None:
+def index_columns(event: Event, place: tuple[str, str]) -> tuple[str, ...]:
+    return event.id, type_name(event), event.date.isoformat(), *place
+
+
+def place_of(log: Log, event: Event, position: int) -> tuple[str, str]:
+    """An event's stream and lot. A void is kept with its target, which must be stored."""
     if not isinstance(event, Void):
         return event.place()
-    target = log.by_id([event.target]).get(event.target)
-    return target and target[1][2:]
+    found = log.by_id([event.target]).get(event.target)
+    if found is None or found[0] >= position:
+        raise Damage(position, "this void has no earlier target")
+    return found[1].stream, found[1].lot
 
 
-def _row_damage(log: Log, row: Any, previous: chain.Head) -> Damage | None:
-    entry, position = chain.Entry(*row[:6]), previous.position + 1
-    if entry.position != position:
-        return Damage(position, "this event has been removed")
-    try:
-        if chain.hash_of(entry, log.company, previous.hash) != entry.hash:
-            return Damage(position, "this event, its envelope or its place in the log has changed")
-        if entry.format_version > FORMAT_VERSION:
-            return Damage(position, "this event was written by a newer release")
-        ((_, event),) = decoded([(position, entry.body)])
-        indexed = (event.id, type_name(event), event.date.isoformat(), *(_place(log, event) or ()))
-    except (DamagedLedger, TypeError):
-        return Damage(position, "this event cannot be read")
-    if indexed != tuple(row[6:]):
-        return Damage(position, "this event's index columns do not match its body")
-    return None
-
-
-def chain_damage(log: Log, progress: Progress) -> Damage | None:
-    through, previous = log.head().position, chain.Head()
-    for rows in log.pages(_COLUMNS, -1, through):
-        if not rows and through:
-            break
-        for row in rows:
-            if damage := _row_damage(log, row, previous):
-                return damage
-            previous = chain.Head(row[0], row[5])
-        progress(previous.position, 2 * through)
-    if previous.position < through:
-        return Damage(previous.position + 1, "this event has been removed")
+def check_end(log: Log, position: int) -> None:
+    """The derived data remembers how long the log was."""
     state = stored.Derived(log).state()
-    if state and state.position > through:
-        return Damage(through + 1, f"the log has been cut off; {state.position} events were stored")
-    return None
+    if state and isinstance(state.position, int) and state.position > position:
+        raise Damage(position + 1, f"the log has been cut off; {state.position} events were stored")
+
+
+def _check_storage(log: Log) -> None:
+    orphans = "SELECT 1 FROM events WHERE company_id NOT IN (SELECT id FROM companies) LIMIT 1"
+    if not log.company_id and log.session.row(orphans):
+        raise Damage(1, "events are stored for a company whose name has been removed")
+    # Reports find events through the indexes, so one that left an event out would change them.
+    if log.session.sqlite:
+        (verdict,) = log.session.row("PRAGMA integrity_check(events)")
+        if verdict != "ok":
+            raise Damage(None, f"the database file is damaged ({verdict})")
+
+
+def check_log(log: Log, checkpoints: Iterable[Checkpoint], progress: Progress) -> Head:
+    check, through = ChainCheck(log.company, checkpoints), log.head().position
+    while rows := rows_after(log, check.head.position or None):
+        for row in rows:
+            position, event = row[0], check.read(Entry(*row[:6]))
+            if index_columns(event, place_of(log, event, position)) != tuple(row[6:]):
+                raise Damage(position, "this event's index columns do not match its body")
+            if isinstance(event, PeriodClose) and (
+                log.head(min(event.position, position)).hash.hex() != event.head_hash
+            ):
+                raise Damage(position, f"the log has been rewritten since {event.date} was closed")
+        progress(check.head.position, 2 * int(through))
+    check.finish()
+    check_end(log, check.head.position)
+    _check_storage(log)
+    return check.head
+
+
+def _stored_postings(log: Log, through: int) -> Iterator[PostingRow]:
+    """Every block's postings. Queries select blocks by their bounds, so those are checked too."""
+    test, reached = "", 1
+    cursor: tuple[int, ...] = ()
+    while rows := log.session.rows(
+        "SELECT first_position, part, last_position, first_day, last_day, postings FROM "
+        f"posting_blocks WHERE company_id = ?{test} ORDER BY first_position, part LIMIT 50",
+        log.company_id, *cursor,
+    ):  # fmt: skip
+        for first, part, *bounds, packed in rows:
+            position = min(max(first, 1), through + 1) if isinstance(first, int) else reached
+            try:
+                block = stored.read_block(packed)
+            except DamagedLedger:
+                raise Damage(position, "the postings stored from here cannot be read") from None
+            known, days = [row[0] for row in block], [row[1] for row in block]
+            if (
+                not block
+                or [first, *bounds] != [known[0], known[-1], min(days), max(days)]
+                or not isinstance(part, int)
+                or [reached, *known] != sorted([reached, *known])
+            ):
+                raise Damage(position, "the postings stored from here are out of place")
+            reached = known[-1]
+            yield from block
+        test, cursor = " AND (first_position, part) > (?, ?)", rows[-1][:2]
 
 
 def _netted(postings: Iterable[PostingRow]) -> Iterator[tuple[int, dict[tuple[Any, ...], int]]]:
@@ -76,84 +122,72 @@ def _netted(postings: Iterable[PostingRow]) -> Iterator[tuple[int, dict[tuple[An
             yield position, amounts
 
 
-def _posting_damage(log: Log, through: int, progress: Progress) -> Damage | None:
+def _check_postings(log: Log, through: int, progress: Progress) -> None:
     def expected() -> Iterator[PostingRow]:
         for position, postings in repost(log, Poster(log, 0), through):
             progress(through + position, 2 * through)
             yield from postings
 
-    checked = 0
     end: tuple[int, dict[tuple[Any, ...], int]] = through + 1, {}
-    try:
-        for ours, theirs in itertools.zip_longest(
-            _netted(expected()), _netted(stored.Derived(log).postings(0, 2**62)), fillvalue=end
-        ):
-            if ours != theirs:
-                return Damage(
-                    min(ours[0], theirs[0]), "its stored postings do not follow from the log"
-                )
-            checked = ours[0]
-    except DamagedLedger:
-        return Damage(min(checked + 1, through), "the postings stored after here cannot be read")
-    return None
+    for ours, theirs in itertools.zip_longest(
+        _netted(expected()), _netted(_stored_postings(log, through)), fillvalue=end
+    ):
+        if ours != theirs:
+            raise Damage(min(ours[0], theirs[0]), "its stored postings do not follow from the log")
 
 
-def _block_damage(log: Log, after: int, through: int, days: dict[int, stored.Totals]) -> bool:
-    """Adds up the blocks between two roll-ups, and checks the bounds that queries select them by."""
-    for *bounds, packed in log.session.rows(
-        "SELECT first_position, last_position, first_day, last_day, postings FROM posting_blocks "
-        "WHERE company_id = ? AND first_position > ? AND first_position <= ?",
-        log.company_id, after, through,
-    ):  # fmt: skip
-        block = stored.read_block(packed)
-        dated = [posting[1] for posting in block]
-        if not block or bounds != [block[0][0], block[-1][0], min(dated), max(dated)]:
-            return True
+def _check_rollup(log: Log, previous: int, position: int, periods: set[int]) -> set[int]:
+    """Adds the postings since the previous roll-up to it. Returns the periods that they touch."""
+    derived, damage = stored.Derived(log), "the roll-up here does not add up to the postings"
+    days: dict[int, stored.Totals] = defaultdict(dict)
+    for block in derived.since_rollup(previous, position):
+        if block[-1][0] > position:
+            raise Damage(position, damage)
         stored.add_by_day(days, block)
-        if block[-1][0] > through:
-            return True
-    return False
+    added = stored.by_period(days)
+    test, values = log.session.among(added.keys() or [stored.MARK])
+    try:
+        for period, totals in derived.versions(test, previous, values):
+            stored.add_totals(added.setdefault(period, {}), totals)
+        found = dict(derived.versions(test, position, values))
+    except DamagedLedger:
+        raise Damage(position, damage) from None
+    if found != added or periods != {stored.MARK, *added}:
+        raise Damage(position, damage)
+    return set(added)
 
 
-def _rollup_damage(log: Log, state: stored.State) -> Damage | None:
+def _check_rollups(log: Log, state: stored.State) -> None:
     session, company = log.session, log.company_id
     versions: dict[int, set[int]] = defaultdict(set)
     for position, period in session.rows(
         "SELECT position, period FROM rollups WHERE company_id = ?", company
     ):
+        if not isinstance(position, int) or not 0 < position <= state.position:
+            raise Damage(state.position, f"a roll-up is stored outside the log, at {position!r}")
         versions[position].add(period)
-    derived, rolled, periods = stored.Derived(log), 0, set[int]()
+    rolled, periods = 0, set[int]()
     for position in sorted(versions):
-        days: dict[int, stored.Totals] = defaultdict(dict)
-        damage = Damage(position, "the roll-up here does not add up to the postings")
-        try:
-            if _block_damage(log, rolled, position, days):
-                return damage
-            added = stored.by_period(days)
-            test, values = session.among(added.keys() or [stored.MARK])
-            for period, totals in derived.versions(test, rolled, values):
-                stored.add_totals(added.setdefault(period, {}), totals)
-            found = dict(derived.versions(test, position, values))
-        except DamagedLedger:
-            return damage
-        if found != added or versions[position] != {stored.MARK, *added}:
-            return damage
+        periods |= _check_rollup(log, rolled, position, versions[position])
         rolled = position
-        periods |= added.keys()
-    listed = {
-        row[0] for row in session.rows("SELECT period FROM periods WHERE company_id = ?", company)
-    }
-    tail_damaged = _block_damage(log, rolled, state.position, defaultdict(dict))
-    if tail_damaged or listed != periods or rolled != state.rolled_position:
-        return Damage(min(rolled + 1, state.position), "the roll-ups' bookkeeping has changed")
-    return None
+    listed = session.rows("SELECT period FROM periods WHERE company_id = ?", company)
+    if {period for (period,) in listed} != periods or rolled != state.rolled_position:
+        raise Damage(min(rolled + 1, state.position), "the roll-ups' bookkeeping has changed")
 
 
-def derived_damage(log: Log, progress: Progress) -> Damage | None:
-    """Absent or outdated derived data is not damage: it is rebuilt before it is used."""
-    state, through = stored.Derived(log).state(), log.head().position
-    if state is None or state.version != DERIVED_VERSION:
-        return None
+def check_derived(log: Log, through: int, progress: Progress) -> bool:
+    """False if it is absent or outdated. That is not damage, as it is rebuilt before it is used."""
+    state = stored.Derived(log).state()
+    if state is None:
+        return not through
+    if not all(isinstance(number, int) for number in state):
+        raise Damage(min(1, through), "the derived data's bookkeeping has changed")
+    if state.version > DERIVED_VERSION:
+        raise DamagedLedger("a newer release has written to this ledger; upgrade statledger")
+    if state.version < DERIVED_VERSION:
+        return False
     if state.position != through:
-        return Damage(state.position + 1, "this event was stored without its postings")
-    return _posting_damage(log, through, progress) or _rollup_damage(log, state)
+        raise Damage(max(state.position, 0) + 1, "this event was stored without its postings")
+    _check_postings(log, through, progress)
+    _check_rollups(log, state)
+    return True

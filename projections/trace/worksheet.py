@@ -8,7 +8,7 @@ from projections.avr.adjustments import experience_factor, portfolio_beta
 from projections.avr.page import SISTERS, SUB_COMPONENTS
 from projections.avr.sheets import SheetLine, sheet_lines
 from projections.avr.worksheet import AMOUNT_NAMES, Row, YearFactors
-from projections.holdings.categories import OUTSIDE_AVR, is_known, sub_component_of
+from projections.holdings.categories import OUTSIDE_AVR, is_known, sub_component_of, underlying
 from projections.keys import Key
 from projections.money import times
 from projections.rules.tables import form_of, prefixes
@@ -84,7 +84,8 @@ def _factor(scope: Scope, category: str, index: int) -> Working:
     entry, printed = found
     terms = [Term(f"The {as_of.year} factor for {entry}", printed[index])]
     formula, citation = "The year's factor", table.source
-    if entry.endswith("common.public") and index and table.beta_bounds:
+    inside = underlying(category)
+    if inside == "common.public" and index and table.beta_bounds:
         formula = (
             "The year's factor × the portfolio beta, kept within the bounds. Under the safe "
             "harbor, the upper bound"
@@ -93,7 +94,7 @@ def _factor(scope: Scope, category: str, index: int) -> Working:
         if (beta := portfolio_beta(facts, as_of)) is not None:
             terms.append(Term("Portfolio beta", beta))
         terms += map(Term, ("Lower bound", "Upper bound"), table.beta_bounds)
-    elif table.experience_bounds and set(table.experience_adjusts) & set(prefixes(category)):
+    elif table.experience_bounds and set(table.experience_adjusts) & set(prefixes(inside)):
         formula = "The year's factor × the experience adjustment factor"
         citation += "; Blue Book §XLVIII"
         ratio = experience_factor(facts, as_of, table.experience_bounds)

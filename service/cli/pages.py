@@ -1,26 +1,56 @@
 """The statement's pages as tables."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from typing import Any
 
 from msgspec.structs import astuple
 
 from projections.avr import page as avr_page
 from projections.imr import page as imr_page
 from service.cli.tables import Table
-from service.operations.avr import AvrReport, WorksheetReport
+from service.operations.avr import AvrOpening, AvrReport, WorksheetReport
 from service.operations.holdings import HoldingsReport, LotPage
-from service.operations.imr import ImrReport, UnamortizedReport
+from service.operations.imr import ImrOpening, ImrReport, UnamortizedReport
+from service.operations.reading import RecordedEvent
 from service.operations.series import SeriesReport
 
 SUB_COMPONENT_TITLES = ("Bonds, preferred", "Mortgages", "Common stock", "Real estate, other")
 
 
+def event_table(title: str, events: Iterable[RecordedEvent]) -> Table:
+    rows = []
+    for recorded in events:
+        fields = dict(recorded.event)
+        named = [fields.pop(name) for name in ("date", "type", "id")]
+        rest = " ".join(f"{name}={value}" for name, value in fields.items())
+        rest = rest if len(rest) <= 160 else f"{rest[:157]}..."
+        envelope = recorded.recorded_at[:19], recorded.actor, recorded.closed_period
+        rows.append((recorded.position, *named, *envelope, rest))
+    columns = ("Position", "Date", "Type", "Id", "Recorded (UTC)", "Actor", "Late for", "Fields")
+    return Table(title, columns, rows)
+
+
+def _opening_rows(opening: AvrOpening | ImrOpening) -> list[tuple[str, Any]]:
+    names = ("As filed, on line 1", "Restated", "Difference")
+    return list(zip(names, (opening.filed, opening.restated, opening.difference), strict=True))
+
+
 def avr_tables(report: AvrReport) -> Iterator[Table]:
-    yield Table(
-        "Asset Valuation Reserve",
-        ("Line", "Item", *SUB_COMPONENT_TITLES, "Total"),
-        [(n, label, *astuple(report.lines[str(n)])) for n, label in avr_page.LABELS.items()],
-    )
+    columns, filed = ["Line", "Item", *SUB_COMPONENT_TITLES, "Total"], report.filed
+    rows = [(n, label, *astuple(report.lines[str(n)])) for n, label in avr_page.LABELS.items()]
+    if filed:
+        columns += ("As filed", "Difference")
+        rows = [
+            (*row, filed.lines[str(row[0])].total, filed.difference[str(row[0])].total)
+            for row in rows
+        ]
+    yield Table("Asset Valuation Reserve", columns, rows)
+    if report.opening:
+        yield Table(
+            f"Balance at {report.opening.period_end}",
+            ("Item", *SUB_COMPONENT_TITLES, "Total"),
+            [(name, *astuple(line)) for name, line in _opening_rows(report.opening)],
+        )
 
 
 def worksheet_tables(report: WorksheetReport) -> Iterator[Table]:
@@ -43,10 +73,16 @@ def worksheet_tables(report: WorksheetReport) -> Iterator[Table]:
 
 def imr_tables(report: ImrReport) -> Iterator[Table]:
     whose = ", ".join(filter(None, (f"{report.account} account", report.segment)))
+    columns = {"Amount": report.lines}
+    if report.filed:
+        columns |= {"As filed": report.filed.lines, "Difference": report.filed.difference}
     yield Table(
         f"Interest Maintenance Reserve: {whose}",
-        ("Line", "Item", "Amount"),
-        [(n, label, report.lines[str(n)]) for n, label in imr_page.LABELS.items()],
+        ("Line", "Item", *columns),
+        [
+            (n, label, *(lines[str(n)] for lines in columns.values()))
+            for n, label in imr_page.LABELS.items()
+        ],
     )
     last = report.amortization[-1]
     yield Table(
@@ -57,6 +93,9 @@ def imr_tables(report: ImrReport) -> Iterator[Table]:
             for row in report.amortization
         ],
     )
+    if report.opening:
+        title = f"Balance at {report.opening.period_end}"
+        yield Table(title, ("Item", "Amount"), _opening_rows(report.opening))
 
 
 def unamortized_tables(report: UnamortizedReport) -> Iterator[Table]:

@@ -5,11 +5,13 @@ from collections.abc import Iterable
 from msgspec import Struct
 
 from ledger import limits
-from ledger.errors import LimitExceeded
+from ledger.errors import LimitExceeded, StorageUnavailable
 from ledger.events.fields import EventJson, Position
 from service.batch import Batch, Row, parsed
+from service.closing import late_warnings
 from service.operations.queries import CompanyRequest
 from service.operations.registry import Call, Role, operation
+from service.view import View
 
 
 class EventBatch(CompanyRequest, frozen=True, kw_only=True):
@@ -56,7 +58,7 @@ def check_size(count: int) -> None:
         )
 
 
-def _receipt(batch: Batch, dry_run: bool) -> Receipt:
+def _receipt(batch: Batch, warnings: list[str], dry_run: bool) -> Receipt:
     return Receipt(
         position=batch.head.position,
         head_hash=batch.head.hash.hex(),
@@ -64,17 +66,28 @@ def _receipt(batch: Batch, dry_run: bool) -> Receipt:
         duplicates=batch.duplicates,
         duplicate_ids=batch.duplicate_ids,
         dry_run=dry_run,
-        warnings=[],
+        warnings=warnings,
     )
+
+
+def _flags(call: Call, company: str, batch: Batch) -> list[str]:
+    if batch.head == batch.before:
+        return []
+    try:
+        with call.application.reading(company) as log:
+            return late_warnings(View(log, batch.head), batch.before.position)
+    except StorageUnavailable:
+        return ["The batch is stored, but could not be checked against the closed periods."]
 
 
 def store(call: Call, options: EventBatch, rows: Iterable[Row]) -> Receipt:
     """Stores rows as one unit, under the company and options of a request."""
     unit = options.company, rows, call.actor, options.expected_position
     if options.dry_run:
-        with call.application.rehearse(*unit) as (batch, _):
-            return _receipt(batch, dry_run=True)
-    return _receipt(call.application.append(*unit), dry_run=False)
+        with call.application.rehearse(*unit) as (batch, view):
+            return _receipt(batch, late_warnings(view, batch.before.position), dry_run=True)
+    batch = call.application.append(*unit)
+    return _receipt(batch, _flags(call, options.company, batch), dry_run=False)
 
 
 @operation("Append", Role.WRITER, idempotent=True)

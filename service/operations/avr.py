@@ -1,5 +1,7 @@
 """The AVR page and its worksheets."""
 
+from collections.abc import Mapping
+from datetime import date
 from decimal import Decimal
 
 from msgspec import Struct
@@ -10,6 +12,7 @@ from projections.avr.roll import AvrYear
 from projections.avr.sheets import SheetLine, sheet_lines
 from projections.money import decimal_of, dollars
 from projections.trace.worksheet import line_address
+from service.closing import restated_warnings
 from service.operations.queries import Answer, Query, header, viewing
 from service.operations.registry import Call, Role, operation
 from service.reserves import Reserves
@@ -31,11 +34,32 @@ class AvrLine(Struct, frozen=True, kw_only=True):
     total: Decimal  # The four together.
 
 
+class AvrAsFiled(Struct, frozen=True, kw_only=True):
+    """The AVR page of a closed period, as last filed."""
+
+    event_id: str  # The close or amendment.
+    position: int  # The last event that it counted.
+    rules_version: str  # The version of the built-in rules that gave it.
+    lines: dict[str, AvrLine]  # Lines 1 to 16.
+    difference: dict[str, AvrLine]  # The report's lines less these.
+
+
+class AvrOpening(Struct, frozen=True, kw_only=True):
+    """The AVR at the end of the year before, which is closed."""
+
+    period_end: date  # That year's last day.
+    filed: AvrLine  # As filed. This is line 1.
+    restated: AvrLine  # As now known.
+    difference: AvrLine  # Restated less filed. It is on no line until that year is amended.
+
+
 class AvrReport(Answer, frozen=True, kw_only=True):
     """The AVR page."""
 
     account: str | None = None  # The account asked for.
-    lines: dict[str, AvrLine]  # Lines 1 to 16.
+    lines: dict[str, AvrLine]  # Lines 1 to 16, as now known.
+    filed: AvrAsFiled | None = None  # For the whole page on a closed period's last day.
+    opening: AvrOpening | None = None  # If the year before is closed.
 
 
 class WorksheetLine(Struct, frozen=True, kw_only=True):
@@ -65,14 +89,43 @@ class WorksheetReport(Answer, frozen=True, kw_only=True):
     lines: list[WorksheetLine]  # In the order of the form.
 
 
+def _line(amounts: Mapping[str, int]) -> AvrLine:
+    columns = {name: dollars(amounts[name]) for name in SUB_COMPONENTS}
+    return AvrLine(**columns, total=dollars(sum(amounts.values())))
+
+
 def page_lines(page: Page) -> dict[str, AvrLine]:
-    return {
-        str(number): AvrLine(
-            **{name: dollars(page[name][number]) for name in SUB_COMPONENTS},
-            total=dollars(sum(lines[number] for lines in page.values())),
-        )
-        for number in LABELS
-    }
+    return {str(n): _line({name: lines[n] for name, lines in page.items()}) for n in LABELS}
+
+
+def _as_filed(reserves: Reserves) -> AvrAsFiled | None:
+    found = reserves.filed_today()
+    if found is None:
+        return None
+    close, filed, page = found[0], found[1].avr, reserves.avr.page
+    return AvrAsFiled(
+        event_id=close.id,
+        position=close.position,
+        rules_version=close.rules_version,
+        lines=page_lines(filed),
+        difference=page_lines(
+            {name: {n: page[name][n] - filed[name][n] for n in LABELS} for name in page}
+        ),
+    )
+
+
+def _opening(reserves: Reserves, years: list[AvrYear]) -> AvrOpening | None:
+    close = reserves.closed_years.get(reserves.as_of.year - 1)
+    if close is None:
+        return None
+    filed = {name: lines[1] for name, lines in years[-1].page.items()}
+    restated = {name: years[-2].page[name][16] if len(years) > 1 else 0 for name in filed}
+    return AvrOpening(
+        period_end=close.date,
+        filed=_line(filed),
+        restated=_line(restated),
+        difference=_line({name: restated[name] - filed[name] for name in filed}),
+    )
 
 
 def _warnings(year: AvrYear, account: str | None) -> list[str]:
@@ -81,11 +134,14 @@ def _warnings(year: AvrYear, account: str | None) -> list[str]:
 
 
 def avr_report(reserves: Reserves, account: str | None = None) -> AvrReport:
-    year = reserves.avr_years(account)[-1]
+    years = reserves.avr_years(account)
+    restated = restated_warnings(reserves, "AVR", lambda filed: filed.avr, lambda now: now.avr.page)
     return AvrReport(
-        **header(reserves.view, reserves.as_of, _warnings(year, account)),
+        **header(reserves.view, reserves.as_of, [*_warnings(years[-1], account), *restated]),
         account=account,
-        lines=page_lines(year.page),
+        lines=page_lines(years[-1].page),
+        filed=None if account else _as_filed(reserves),
+        opening=_opening(reserves, years),
     )
 
 

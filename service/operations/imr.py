@@ -1,19 +1,22 @@
 """The IMR page, its grid, and what is unamortized."""
 
 from collections import defaultdict
+from datetime import date
 from decimal import Decimal
 
 from msgspec import Struct
 
 from ledger.errors import InvalidInput
 from ledger.events.fields import GENERAL, Name
+from projections.closing import Figures
 from projections.imr.page import ImrPage, imr_page, unamortized
 from projections.imr.roll import Vintage
 from projections.money import dollars
 from projections.rules.statute import BANDS
+from service.closing import restated_warnings
 from service.operations.queries import Answer, Query, header, viewing
 from service.operations.registry import Call, Role, operation
-from service.reserves import Reserves
+from service.reserves import Reserves, opening_warning
 
 _BAND_ORDER = {band: index for index, band in enumerate(BANDS)}
 
@@ -48,6 +51,26 @@ class UnamortizedAmount(Struct, frozen=True, kw_only=True):
     ]  # By year from the as-of year, as in the grid. Zeros at the end are cut.
 
 
+class ImrAsFiled(Struct, frozen=True, kw_only=True):
+    """The IMR page of a closed period, as last filed."""
+
+    event_id: str  # The close or amendment.
+    position: int  # The last event that it counted.
+    rules_version: str  # The version of the built-in rules that gave it.
+    lines: dict[str, Decimal]  # Lines 1 to 6.
+    difference: dict[str, Decimal]  # The report's lines less these.
+    amortization: list[Release]  # The 31 rows of the grid.
+
+
+class ImrOpening(Struct, frozen=True, kw_only=True):
+    """The IMR at the end of the year before, which is closed."""
+
+    period_end: date  # That year's last day.
+    filed: Decimal  # As filed. This is line 1.
+    restated: Decimal  # As now known.
+    difference: Decimal  # Restated less filed. It is on no line until that year is amended.
+
+
 class ImrReport(Answer, frozen=True, kw_only=True):
     """The IMR page."""
 
@@ -55,6 +78,8 @@ class ImrReport(Answer, frozen=True, kw_only=True):
     segment: str | None = None  # The segment asked for.
     lines: dict[str, Decimal]  # Lines 1 to 6.
     amortization: list[Release]  # The 31 rows of the grid.
+    filed: ImrAsFiled | None = None  # For a whole account on a closed period's last day.
+    opening: ImrOpening | None = None  # If the year before is closed.
 
 
 class UnamortizedReport(Answer, frozen=True, kw_only=True):
@@ -81,6 +106,15 @@ def grid_rows(page: ImrPage, first_year: int) -> list[Release]:
     ]
 
 
+def _left_out(vintages: list[Vintage]) -> dict[int, int]:
+    """Restated less filed, for each closed year whose schedules are no longer as filed."""
+    differences: dict[int, int] = defaultdict(int)
+    for vintage in vintages:
+        if vintage.source == "filed":
+            differences[vintage.year] -= sum(vintage.schedule.values())
+    return differences
+
+
 def _selected(
     reserves: Reserves, account: str, segment: str | None
 ) -> tuple[list[Vintage], list[str]]:
@@ -92,18 +126,64 @@ def _selected(
         warnings.append("There are no opening_balances: the IMR starts at zero.")
     if segment and not vintages:
         warnings.append(f"Segment {segment!r} has had no IMR.")
+    warnings += (opening_warning("IMR", *pair) for pair in _left_out(vintages).items())
     return vintages, warnings
+
+
+def _numbered(lines: dict[int, int]) -> dict[str, Decimal]:
+    return {str(number): dollars(amount) for number, amount in lines.items()}
+
+
+def _as_filed(reserves: Reserves, account: str, page: ImrPage) -> ImrAsFiled | None:
+    found = reserves.filed_today()
+    if found is None:
+        return None
+    close, filed = found[0], _page_in(found[1], account)
+    return ImrAsFiled(
+        event_id=close.id,
+        position=close.position,
+        rules_version=close.rules_version,
+        lines=_numbered(filed.lines),
+        difference=_numbered({n: amount - filed.lines[n] for n, amount in page.lines.items()}),
+        amortization=grid_rows(filed, reserves.as_of.year),
+    )
+
+
+def _page_in(filed: Figures, account: str) -> ImrPage:
+    """An account that was declared after the close filed nothing."""
+    return filed.imr.get(account) or imr_page((), date.min)
+
+
+def _opening(reserves: Reserves, vintages: list[Vintage], page: ImrPage) -> ImrOpening | None:
+    close = reserves.closed_years.get(reserves.as_of.year - 1)
+    if close is None:
+        return None
+    difference = _left_out(vintages)[close.date.year]
+    return ImrOpening(
+        period_end=close.date,
+        filed=dollars(page.lines[1]),
+        restated=dollars(page.lines[1] + difference),
+        difference=dollars(difference),
+    )
 
 
 def imr_report(reserves: Reserves, account: str = GENERAL, segment: str | None = None) -> ImrReport:
     vintages, warnings = _selected(reserves, account, segment)
     page = imr_page(vintages, reserves.as_of)
+    warnings += restated_warnings(
+        reserves,
+        "IMR",
+        lambda filed: _page_in(filed, account),
+        lambda now: imr_page(now.vintages(account), now.as_of),
+    )
     return ImrReport(
         **header(reserves.view, reserves.as_of, warnings),
         account=account,
         segment=segment,
-        lines={str(number): dollars(amount) for number, amount in page.lines.items()},
+        lines=_numbered(page.lines),
         amortization=grid_rows(page, reserves.as_of.year),
+        filed=None if segment else _as_filed(reserves, account, page),
+        opening=_opening(reserves, vintages, page),
     )
 
 

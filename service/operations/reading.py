@@ -1,9 +1,11 @@
 """Reading the log."""
 
+from datetime import date
 from typing import Annotated
 
 import msgspec
 from msgspec import Struct
+from msgspec.structs import replace
 
 from ledger import limits
 from ledger.chain import Entry
@@ -15,6 +17,7 @@ from ledger.store.log import Filter, Log
 from service.application import instant_text
 from service.operations.queries import CompanyRequest, KnownAt, viewing
 from service.operations.registry import Call, Role, operation
+from service.tracing import Sources
 
 PageSize = Annotated[int, Between(1, limits.PAGE_ITEMS)]
 
@@ -37,6 +40,8 @@ class RecordedEvent(Struct, frozen=True, kw_only=True):
     format_version: int  # The version of its stored form.
     hash: str  # Its hash, in hexadecimal.
     event: EventJson  # The event as stored. Fields at their defaults are left out.
+    # Not set for subscribers.
+    closed_period: date | None = None  # The closed period that it came too late for.
 
 
 class EventSearch(KnownAt, frozen=True, kw_only=True):
@@ -70,7 +75,7 @@ class Subscription(CompanyRequest, frozen=True, kw_only=True):
     after_position: Position = 0  # The last position that the subscriber has seen.
 
 
-def recorded(entry: Entry) -> RecordedEvent:
+def recorded(entry: Entry, closed_period: date | None = None) -> RecordedEvent:
     return RecordedEvent(
         position=entry.position,
         recorded_at=instant_text(entry.recorded_at),
@@ -78,6 +83,7 @@ def recorded(entry: Entry) -> RecordedEvent:
         format_version=entry.format_version,
         hash=entry.hash.hex(),
         event=msgspec.json.decode(entry.body),
+        closed_period=closed_period,
     )
 
 
@@ -128,7 +134,9 @@ def read_events(call: Call, request: EventSearch) -> EventPage:
         request.text,
     )
     with viewing(call, request) as view:
-        return _page(view.log, view.position, request, where)
+        page, sources = _page(view.log, view.position, request, where), Sources(view)
+        flagged = [replace(e, closed_period=sources.closed_period(e.position)) for e in page.events]
+        return replace(page, events=flagged)
 
 
 @operation("Subscribe", Role.READER, "server_stream")

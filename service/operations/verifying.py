@@ -1,10 +1,28 @@
-"""Verifying a ledger."""
+"""Signing a ledger, verifying it, and reading it out for a pack."""
+
+import os
+from pathlib import Path
 
 from msgspec import Struct
+from msgspec.structs import replace
 
+from ledger import limits
+from ledger.chain import Entry, Head
+from ledger.errors import DamagedLedger, InvalidInput, MissingData, NotFound
+from ledger.events.fields import Position
+from service.chain_check import Damage, Trust
 from service.operations.queries import CompanyRequest
 from service.operations.registry import Call, Role, operation
-from service.verification import chain_damage, derived_damage
+from service.packs import PackedEvent, packed
+from service.signing import KEY_VARIABLE, Checkpoint, Hex32, checkpoint_of, read_key
+from service.verification import check_derived, check_end, check_log, rows_after
+
+
+class VerifyQuery(CompanyRequest, frozen=True, kw_only=True):
+    """What to check a ledger against."""
+
+    checkpoints: tuple[Checkpoint, ...] = ()  # Signed earlier, and kept outside the ledger.
+    public_key: Hex32 | None = None  # The key that must have signed them all.
 
 
 class Verification(Struct, frozen=True, kw_only=True):
@@ -14,24 +32,104 @@ class Verification(Struct, frozen=True, kw_only=True):
     sound: bool  # True if every check passed.
     position: int  # Where the log ends.
     head_hash: str  # The hash there, in hexadecimal.
-    first_bad_position: int | None = None  # The first position that is wrong.
+    first_bad_position: int | None = None  # The first position that is known to be wrong.
     cause: str | None = None  # What is wrong there.
-    rebuild_repairs: bool = False  # True if the log is sound and only derived data is wrong.
+    rebuild_repairs: bool = False  # True if the hashes hold and only derived data is wrong.
+    signed_position: int | None = (
+        None  # If it is sound, the last position that a checkpoint covers.
+    )
+    warnings: list[str] = []  # What the checks could not show.
 
 
-@operation("Verify", Role.READER, "progress")
-def verify(call: Call, request: CompanyRequest) -> Verification:
-    """Checks every hash, and that the postings and roll-ups follow from the log."""
-    with call.application.reading(request.company) as log:
-        head = log.head()
-        in_log = chain_damage(log, call.progress)
-        damage = in_log or derived_damage(log, call.progress)
+class PackQuery(CompanyRequest, frozen=True, kw_only=True):
+    """A page of the log, exactly as it was hashed."""
+
+    after_position: Position = 0  # Start after this position.
+    at_position: Position | None = None  # Stop at this one. Pass the first page's position.
+
+
+class PackPage(Struct, frozen=True, kw_only=True):
+    """Events for a pack. Read on until the last one is at the page's position."""
+
+    position: int  # Where the pack ends.
+    head_hash: str  # The hash there, in hexadecimal.
+    events: list[PackedEvent]  # At most 5,000, and under 3 MiB.
+
+
+def verdict(company: str, head: Head, trust: Trust, damage: Damage | None) -> Verification:
+    """The result of checking a database or a pack."""
+    warnings = []
+    if trust.checkpoints and not trust.public_key:
+        signers = ", ".join(sorted({checkpoint.public_key for checkpoint in trust.checkpoints}))
+        warnings.append(f"No public key was given, so check that you know the signer: {signers}")
+    if not head.position and not damage:
+        warnings.append(f"Company {company!r} has no events.")
     return Verification(
-        company=request.company,
+        company=company,
         sound=damage is None,
-        position=head.position,
+        position=head.position if isinstance(head.position, int) else 0,
         head_hash=head.hash.hex() if isinstance(head.hash, bytes) else "",
         first_bad_position=damage.position if damage else None,
         cause=damage.cause if damage else None,
-        rebuild_repairs=bool(damage and not in_log),
+        signed_position=None if damage else trust.signed_position,
+        warnings=warnings,
     )
+
+
+@operation("Verify", Role.READER, "progress")
+def verify(call: Call, request: VerifyQuery) -> Verification:
+    """Checks every hash and checkpoint, and that the postings and roll-ups follow from the log."""
+    trust = Trust(request.checkpoints, request.public_key)
+    trust.check(request.company)
+    # A company that has vanished is damage if a checkpoint shows that it was there.
+    with call.application.reading(request.company, must_exist=not trust.checkpoints) as log:
+        try:
+            head = check_log(log, trust.checkpoints, call.progress)
+        except Damage as damage:
+            return verdict(request.company, log.head(), trust, damage)
+        try:
+            current = check_derived(log, head.position, call.progress)
+        except Damage as damage:
+            return replace(verdict(request.company, head, trust, damage), rebuild_repairs=True)
+    result = verdict(request.company, head, trust, None)
+    if not current:
+        result.warnings.append("There is no current derived data. It is rebuilt before it is used.")
+    return result
+
+
+@operation("CreateCheckpoint", Role.READER)
+def create_checkpoint(call: Call, request: CompanyRequest) -> Checkpoint:
+    """Signs the end of the log with the key in the server's STATLEDGER_SIGNING_KEY file."""
+    path = os.environ.get(KEY_VARIABLE)
+    if not path:
+        raise MissingData(
+            f"there is no signing key; make one with keygen, then give --key, or set {KEY_VARIABLE} "
+            "for the server"
+        )
+    try:
+        key = read_key(Path(path))
+    except (OSError, InvalidInput):
+        raise MissingData(f"{KEY_VARIABLE} does not name a readable Ed25519 private key") from None
+    return checkpoint_of(call.application, request.company, key)
+
+
+@operation("ExportEvents", Role.READER)
+def export_events(call: Call, request: PackQuery) -> PackPage:
+    """A page of events with their stored bytes, from which every hash can be computed again."""
+    with call.application.reading(request.company) as log:
+        head = log.head()
+        try:
+            check_end(log, head.position)
+            if request.at_position is not None:
+                if request.at_position > head.position:
+                    raise NotFound(f"the log ends at position {head.position}", "at_position")
+                head = log.head(request.at_position)
+            count = max(0, min(limits.PAGE_ITEMS, head.position - request.after_position))
+            rows = (
+                rows_after(log, request.after_position, count, limits.PAGE_BYTES) if count else []
+            )
+            events = [packed(Entry(*row[:6])) for row in rows]
+        except Damage as damage:
+            raise DamagedLedger(str(damage)) from None
+    head_hash = head.hash.hex() if isinstance(head.hash, bytes) else ""
+    return PackPage(position=head.position, head_hash=head_hash, events=events)

@@ -14,6 +14,47 @@ from statledger.wire import Fields
 
 
 class Calls(Transport):
+    def amend_period(
+        self,
+        period_end: datetime.date | str,
+        *,
+        at_position: int | None = None,
+        note: str | None = None,
+        dry_run: bool | None = None,
+    ) -> service_pb2.AmendPeriodResponse:
+        """Files a closed quarter's restated figures in place of those filed before."""
+        _given: dict[str, Any] = {
+            "period_end": period_end,
+            "at_position": at_position,
+            "note": note,
+            "dry_run": dry_run,
+        }
+        return cast(service_pb2.AmendPeriodResponse, self.call("AmendPeriod", _given, retry=False))
+
+    def close_period(
+        self,
+        period_end: datetime.date | str,
+        *,
+        at_position: int | None = None,
+        note: str | None = None,
+        dry_run: bool | None = None,
+    ) -> service_pb2.ClosePeriodResponse:
+        """Stores a quarter's figures as filed, with their position and the rules' version."""
+        _given: dict[str, Any] = {
+            "period_end": period_end,
+            "at_position": at_position,
+            "note": note,
+            "dry_run": dry_run,
+        }
+        return cast(service_pb2.ClosePeriodResponse, self.call("ClosePeriod", _given, retry=False))
+
+    def create_checkpoint(self) -> service_pb2.CreateCheckpointResponse:
+        """Signs the end of the log with the key in the server's STATLEDGER_SIGNING_KEY file."""
+        _given: dict[str, Any] = {}
+        return cast(
+            service_pb2.CreateCheckpointResponse, self.call("CreateCheckpoint", _given, retry=True)
+        )
+
     def explain(
         self,
         as_of: datetime.date | str,
@@ -71,6 +112,13 @@ class Calls(Transport):
         return cast(
             service_pb2.ExplainAnnuityResponse, self.call("ExplainAnnuity", _given, retry=True)
         )
+
+    def export_events(
+        self, *, after_position: int | None = None, at_position: int | None = None
+    ) -> service_pb2.ExportEventsResponse:
+        """A page of events with their stored bytes, from which every hash can be computed again."""
+        _given: dict[str, Any] = {"after_position": after_position, "at_position": at_position}
+        return cast(service_pb2.ExportEventsResponse, self.call("ExportEvents", _given, retry=True))
 
     def get_adequacy_run(
         self, id: str, *, at_position: int | None = None, known_at: str | None = None
@@ -402,6 +450,24 @@ class Calls(Transport):
             self.call("ListAnnuityValuations", _given, retry=True),
         )
 
+    def list_closed_periods(
+        self,
+        *,
+        at_position: int | None = None,
+        known_at: str | None = None,
+        period_end: datetime.date | str | None = None,
+    ) -> service_pb2.ListClosedPeriodsResponse:
+        """Each closed quarter as filed and as restated, with the events that came too late for it."""
+        _given: dict[str, Any] = {
+            "at_position": at_position,
+            "known_at": known_at,
+            "period_end": period_end,
+        }
+        return cast(
+            service_pb2.ListClosedPeriodsResponse,
+            self.call("ListClosedPeriods", _given, retry=True),
+        )
+
     def list_lots(
         self,
         as_of: datetime.date | str,
@@ -646,10 +712,14 @@ class Calls(Transport):
         )
 
     def verify(
-        self, *, on_progress: Callable[[int, int], None] | None = None
+        self,
+        *,
+        checkpoints: Sequence[Fields] | None = None,
+        public_key: str | None = None,
+        on_progress: Callable[[int, int], None] | None = None,
     ) -> reports_pb2.Verification:
-        """Checks every hash, and that the postings and roll-ups follow from the log."""
-        _given: dict[str, Any] = {}
+        """Checks every hash and checkpoint, and that the postings and roll-ups follow from the log."""
+        _given: dict[str, Any] = {"checkpoints": checkpoints, "public_key": public_key}
         return cast(
             reports_pb2.Verification,
             self.call("Verify", _given, retry=True, on_progress=on_progress),

@@ -1256,6 +1256,90 @@ class AssetShareYear(_message.Message):
 Global___AssetShareYear: _TypeAlias = AssetShareYear  # noqa: Y015
 
 @_typing.final
+class AvrAsFiled(_message.Message):
+    """The AVR page of a closed period, as last filed."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    @_typing.final
+    class LinesEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        @_builtins.property
+        def value(self) -> Global___AvrLine: ...
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: Global___AvrLine | None = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _typing.Literal["value", b"value"]  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    @_typing.final
+    class DifferenceEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        @_builtins.property
+        def value(self) -> Global___AvrLine: ...
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: Global___AvrLine | None = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _typing.Literal["value", b"value"]  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    EVENT_ID_FIELD_NUMBER: _builtins.int
+    POSITION_FIELD_NUMBER: _builtins.int
+    RULES_VERSION_FIELD_NUMBER: _builtins.int
+    LINES_FIELD_NUMBER: _builtins.int
+    DIFFERENCE_FIELD_NUMBER: _builtins.int
+    event_id: _builtins.str
+    """The close or amendment."""
+    position: _builtins.int
+    """The last event that it counted."""
+    rules_version: _builtins.str
+    """The version of the built-in rules that gave it."""
+    @_builtins.property
+    def lines(self) -> _containers.MessageMap[_builtins.str, Global___AvrLine]:
+        """Lines 1 to 16."""
+
+    @_builtins.property
+    def difference(self) -> _containers.MessageMap[_builtins.str, Global___AvrLine]:
+        """The report's lines less these."""
+
+    def __init__(
+        self,
+        *,
+        event_id: _builtins.str = ...,
+        position: _builtins.int = ...,
+        rules_version: _builtins.str = ...,
+        lines: _abc.Mapping[_builtins.str, Global___AvrLine] | None = ...,
+        difference: _abc.Mapping[_builtins.str, Global___AvrLine] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["difference", b"difference", "event_id", b"event_id", "lines", b"lines", "position", b"position", "rules_version", b"rules_version"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___AvrAsFiled: _TypeAlias = AvrAsFiled  # noqa: Y015
+
+@_typing.final
 class AvrLine(_message.Message):
     """One line of the AVR page."""
 
@@ -1292,6 +1376,46 @@ class AvrLine(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___AvrLine: _TypeAlias = AvrLine  # noqa: Y015
+
+@_typing.final
+class AvrOpening(_message.Message):
+    """The AVR at the end of the year before, which is closed."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PERIOD_END_FIELD_NUMBER: _builtins.int
+    FILED_FIELD_NUMBER: _builtins.int
+    RESTATED_FIELD_NUMBER: _builtins.int
+    DIFFERENCE_FIELD_NUMBER: _builtins.int
+    period_end: _builtins.str
+    """That year's last day."""
+    @_builtins.property
+    def filed(self) -> Global___AvrLine:
+        """As filed. This is line 1."""
+
+    @_builtins.property
+    def restated(self) -> Global___AvrLine:
+        """As now known."""
+
+    @_builtins.property
+    def difference(self) -> Global___AvrLine:
+        """Restated less filed. It is on no line until that year is amended."""
+
+    def __init__(
+        self,
+        *,
+        period_end: _builtins.str = ...,
+        filed: Global___AvrLine | None = ...,
+        restated: Global___AvrLine | None = ...,
+        difference: Global___AvrLine | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["difference", b"difference", "filed", b"filed", "restated", b"restated"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["difference", b"difference", "filed", b"filed", "period_end", b"period_end", "restated", b"restated"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___AvrOpening: _TypeAlias = AvrOpening  # noqa: Y015
 
 @_typing.final
 class Balances(_message.Message):
@@ -1689,6 +1813,147 @@ class CellInput(_message.Message):
 Global___CellInput: _TypeAlias = CellInput  # noqa: Y015
 
 @_typing.final
+class Checkpoint(_message.Message):
+    """A signed statement of a log's hash at one position. An examiner keeps it."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    FORMAT_FIELD_NUMBER: _builtins.int
+    COMPANY_FIELD_NUMBER: _builtins.int
+    POSITION_FIELD_NUMBER: _builtins.int
+    HEAD_HASH_FIELD_NUMBER: _builtins.int
+    SIGNED_AT_FIELD_NUMBER: _builtins.int
+    PUBLIC_KEY_FIELD_NUMBER: _builtins.int
+    SIGNATURE_FIELD_NUMBER: _builtins.int
+    format: _builtins.str
+    """Which form this is. One of statledger-checkpoint-1. Required."""
+    company: _builtins.str
+    """Whose log. Required."""
+    position: _builtins.int
+    """The last event that it covers. Required."""
+    head_hash: _builtins.str
+    """The hash at that position. Required."""
+    signed_at: _builtins.str
+    """When it was signed, in UTC. Required."""
+    public_key: _builtins.str
+    """The signer's Ed25519 key. Required."""
+    signature: _builtins.str
+    """Of the first five fields, each followed by a line feed. Required."""
+    def __init__(
+        self,
+        *,
+        format: _builtins.str | None = ...,
+        company: _builtins.str | None = ...,
+        position: _builtins.int | None = ...,
+        head_hash: _builtins.str | None = ...,
+        signed_at: _builtins.str | None = ...,
+        public_key: _builtins.str | None = ...,
+        signature: _builtins.str | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_company", b"_company", "_format", b"_format", "_head_hash", b"_head_hash", "_position", b"_position", "_public_key", b"_public_key", "_signature", b"_signature", "_signed_at", b"_signed_at", "company", b"company", "format", b"format", "head_hash", b"head_hash", "position", b"position", "public_key", b"public_key", "signature", b"signature", "signed_at", b"signed_at"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_company", b"_company", "_format", b"_format", "_head_hash", b"_head_hash", "_position", b"_position", "_public_key", b"_public_key", "_signature", b"_signature", "_signed_at", b"_signed_at", "company", b"company", "format", b"format", "head_hash", b"head_hash", "position", b"position", "public_key", b"public_key", "signature", b"signature", "signed_at", b"signed_at"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__company: _TypeAlias = _typing.Literal["company"]  # noqa: Y015
+    _WhichOneofArgType__company: _TypeAlias = _typing.Literal["_company", b"_company"]  # noqa: Y015
+    _WhichOneofReturnType__format: _TypeAlias = _typing.Literal["format"]  # noqa: Y015
+    _WhichOneofArgType__format: _TypeAlias = _typing.Literal["_format", b"_format"]  # noqa: Y015
+    _WhichOneofReturnType__head_hash: _TypeAlias = _typing.Literal["head_hash"]  # noqa: Y015
+    _WhichOneofArgType__head_hash: _TypeAlias = _typing.Literal["_head_hash", b"_head_hash"]  # noqa: Y015
+    _WhichOneofReturnType__position: _TypeAlias = _typing.Literal["position"]  # noqa: Y015
+    _WhichOneofArgType__position: _TypeAlias = _typing.Literal["_position", b"_position"]  # noqa: Y015
+    _WhichOneofReturnType__public_key: _TypeAlias = _typing.Literal["public_key"]  # noqa: Y015
+    _WhichOneofArgType__public_key: _TypeAlias = _typing.Literal["_public_key", b"_public_key"]  # noqa: Y015
+    _WhichOneofReturnType__signature: _TypeAlias = _typing.Literal["signature"]  # noqa: Y015
+    _WhichOneofArgType__signature: _TypeAlias = _typing.Literal["_signature", b"_signature"]  # noqa: Y015
+    _WhichOneofReturnType__signed_at: _TypeAlias = _typing.Literal["signed_at"]  # noqa: Y015
+    _WhichOneofArgType__signed_at: _TypeAlias = _typing.Literal["_signed_at", b"_signed_at"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__company) -> _WhichOneofReturnType__company | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__format) -> _WhichOneofReturnType__format | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__head_hash) -> _WhichOneofReturnType__head_hash | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__position) -> _WhichOneofReturnType__position | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__public_key) -> _WhichOneofReturnType__public_key | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__signature) -> _WhichOneofReturnType__signature | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__signed_at) -> _WhichOneofReturnType__signed_at | None: ...
+
+Global___Checkpoint: _TypeAlias = Checkpoint  # noqa: Y015
+
+@_typing.final
+class ClosedPeriod(_message.Message):
+    """A closed quarter, as filed and as restated."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PERIOD_END_FIELD_NUMBER: _builtins.int
+    FILINGS_FIELD_NUMBER: _builtins.int
+    AVR_FIELD_NUMBER: _builtins.int
+    IMR_FIELD_NUMBER: _builtins.int
+    BOOK_VALUE_FIELD_NUMBER: _builtins.int
+    CHANGES_FIELD_NUMBER: _builtins.int
+    LATE_EVENT_COUNT_FIELD_NUMBER: _builtins.int
+    LATE_EVENTS_FIELD_NUMBER: _builtins.int
+    ERROR_FIELD_NUMBER: _builtins.int
+    period_end: _builtins.str
+    """Its last day."""
+    late_event_count: _builtins.int
+    """Events that take effect by its end, and that the last filing lacks."""
+    error: _builtins.str
+    """Why it cannot be restated."""
+    @_builtins.property
+    def filings(self) -> _containers.RepeatedCompositeFieldContainer[Global___Filing]:
+        """The close, then any amendments. The last one stands."""
+
+    @_builtins.property
+    def avr(self) -> Global___Restatement:
+        """Line 16 of the AVR page."""
+
+    @_builtins.property
+    def imr(self) -> Global___Restatement:
+        """Line 6 of the IMR pages of all accounts."""
+
+    @_builtins.property
+    def book_value(self) -> Global___Restatement:
+        """Of the lots held."""
+
+    @_builtins.property
+    def changes(self) -> _containers.RepeatedCompositeFieldContainer[Global___Restatement]:
+        """Each line that differs. With one period asked for, grid cells too."""
+
+    @_builtins.property
+    def late_events(self) -> _containers.RepeatedCompositeFieldContainer[Global___RecordedEvent]:
+        """Up to 20 of them, leaving out very large ones."""
+
+    def __init__(
+        self,
+        *,
+        period_end: _builtins.str = ...,
+        filings: _abc.Iterable[Global___Filing] | None = ...,
+        avr: Global___Restatement | None = ...,
+        imr: Global___Restatement | None = ...,
+        book_value: Global___Restatement | None = ...,
+        changes: _abc.Iterable[Global___Restatement] | None = ...,
+        late_event_count: _builtins.int = ...,
+        late_events: _abc.Iterable[Global___RecordedEvent] | None = ...,
+        error: _builtins.str | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_error", b"_error", "avr", b"avr", "book_value", b"book_value", "error", b"error", "imr", b"imr"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_error", b"_error", "avr", b"avr", "book_value", b"book_value", "changes", b"changes", "error", b"error", "filings", b"filings", "imr", b"imr", "late_event_count", b"late_event_count", "late_events", b"late_events", "period_end", b"period_end"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__error: _TypeAlias = _typing.Literal["error"]  # noqa: Y015
+    _WhichOneofArgType__error: _TypeAlias = _typing.Literal["_error", b"_error"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__error) -> _WhichOneofReturnType__error | None: ...
+
+Global___ClosedPeriod: _TypeAlias = ClosedPeriod  # noqa: Y015
+
+@_typing.final
 class CombinationInput(_message.Message):
     """Needs for single risks, all at one probability of ruin."""
 
@@ -2015,6 +2280,54 @@ class DowngradedLoss(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__designation_at_purchase) -> _WhichOneofReturnType__designation_at_purchase | None: ...
 
 Global___DowngradedLoss: _TypeAlias = DowngradedLoss  # noqa: Y015
+
+@_typing.final
+class Filing(_message.Message):
+    """A close or an amendment."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    EVENT_ID_FIELD_NUMBER: _builtins.int
+    AMENDMENT_FIELD_NUMBER: _builtins.int
+    POSITION_FIELD_NUMBER: _builtins.int
+    RULES_VERSION_FIELD_NUMBER: _builtins.int
+    RECORDED_AT_FIELD_NUMBER: _builtins.int
+    ACTOR_FIELD_NUMBER: _builtins.int
+    NOTE_FIELD_NUMBER: _builtins.int
+    event_id: _builtins.str
+    """Its event."""
+    amendment: _builtins.bool
+    """False for the first filing."""
+    position: _builtins.int
+    """The last event that its figures count."""
+    rules_version: _builtins.str
+    """The version of the built-in rules that gave them."""
+    recorded_at: _builtins.str
+    """When it was recorded, in UTC."""
+    actor: _builtins.str
+    """Who recorded it."""
+    note: _builtins.str
+    """Its remark or reason."""
+    def __init__(
+        self,
+        *,
+        event_id: _builtins.str = ...,
+        amendment: _builtins.bool = ...,
+        position: _builtins.int = ...,
+        rules_version: _builtins.str = ...,
+        recorded_at: _builtins.str = ...,
+        actor: _builtins.str = ...,
+        note: _builtins.str | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_note", b"_note", "note", b"note"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_note", b"_note", "actor", b"actor", "amendment", b"amendment", "event_id", b"event_id", "note", b"note", "position", b"position", "recorded_at", b"recorded_at", "rules_version", b"rules_version"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__note: _TypeAlias = _typing.Literal["note"]  # noqa: Y015
+    _WhichOneofArgType__note: _TypeAlias = _typing.Literal["_note", b"_note"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__note) -> _WhichOneofReturnType__note | None: ...
+
+Global___Filing: _TypeAlias = Filing  # noqa: Y015
 
 @_typing.final
 class FlowMoments(_message.Message):
@@ -2370,6 +2683,128 @@ class ImmunizationResult(_message.Message):
 Global___ImmunizationResult: _TypeAlias = ImmunizationResult  # noqa: Y015
 
 @_typing.final
+class ImrAsFiled(_message.Message):
+    """The IMR page of a closed period, as last filed."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    @_typing.final
+    class LinesEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.str
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.str = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    @_typing.final
+    class DifferenceEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.str
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.str = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    EVENT_ID_FIELD_NUMBER: _builtins.int
+    POSITION_FIELD_NUMBER: _builtins.int
+    RULES_VERSION_FIELD_NUMBER: _builtins.int
+    LINES_FIELD_NUMBER: _builtins.int
+    DIFFERENCE_FIELD_NUMBER: _builtins.int
+    AMORTIZATION_FIELD_NUMBER: _builtins.int
+    event_id: _builtins.str
+    """The close or amendment."""
+    position: _builtins.int
+    """The last event that it counted."""
+    rules_version: _builtins.str
+    """The version of the built-in rules that gave it."""
+    @_builtins.property
+    def lines(self) -> _containers.ScalarMap[_builtins.str, _builtins.str]:
+        """Lines 1 to 6."""
+
+    @_builtins.property
+    def difference(self) -> _containers.ScalarMap[_builtins.str, _builtins.str]:
+        """The report's lines less these."""
+
+    @_builtins.property
+    def amortization(self) -> _containers.RepeatedCompositeFieldContainer[Global___Release]:
+        """The 31 rows of the grid."""
+
+    def __init__(
+        self,
+        *,
+        event_id: _builtins.str = ...,
+        position: _builtins.int = ...,
+        rules_version: _builtins.str = ...,
+        lines: _abc.Mapping[_builtins.str, _builtins.str] | None = ...,
+        difference: _abc.Mapping[_builtins.str, _builtins.str] | None = ...,
+        amortization: _abc.Iterable[Global___Release] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["amortization", b"amortization", "difference", b"difference", "event_id", b"event_id", "lines", b"lines", "position", b"position", "rules_version", b"rules_version"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ImrAsFiled: _TypeAlias = ImrAsFiled  # noqa: Y015
+
+@_typing.final
+class ImrOpening(_message.Message):
+    """The IMR at the end of the year before, which is closed."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PERIOD_END_FIELD_NUMBER: _builtins.int
+    FILED_FIELD_NUMBER: _builtins.int
+    RESTATED_FIELD_NUMBER: _builtins.int
+    DIFFERENCE_FIELD_NUMBER: _builtins.int
+    period_end: _builtins.str
+    """That year's last day."""
+    filed: _builtins.str
+    """As filed. This is line 1."""
+    restated: _builtins.str
+    """As now known."""
+    difference: _builtins.str
+    """Restated less filed. It is on no line until that year is amended."""
+    def __init__(
+        self,
+        *,
+        period_end: _builtins.str = ...,
+        filed: _builtins.str = ...,
+        restated: _builtins.str = ...,
+        difference: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["difference", b"difference", "filed", b"filed", "period_end", b"period_end", "restated", b"restated"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ImrOpening: _TypeAlias = ImrOpening  # noqa: Y015
+
+@_typing.final
 class JournalEntry(_message.Message):
     """One debit and its equal credit."""
 
@@ -2444,6 +2879,48 @@ class NoteAmounts(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___NoteAmounts: _TypeAlias = NoteAmounts  # noqa: Y015
+
+@_typing.final
+class PackedEvent(_message.Message):
+    """An event with exactly what its hash covers."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    POSITION_FIELD_NUMBER: _builtins.int
+    RECORDED_AT_FIELD_NUMBER: _builtins.int
+    ACTOR_FIELD_NUMBER: _builtins.int
+    FORMAT_VERSION_FIELD_NUMBER: _builtins.int
+    BODY_FIELD_NUMBER: _builtins.int
+    HASH_FIELD_NUMBER: _builtins.int
+    position: _builtins.int
+    """Its place in the log."""
+    recorded_at: _builtins.int
+    """Microseconds since 1970-01-01 UTC."""
+    actor: _builtins.str
+    """Who recorded it."""
+    format_version: _builtins.int
+    """The version of its stored form."""
+    body: _builtins.str
+    """The stored JSON, as text. Its UTF-8 bytes are what was hashed."""
+    hash: _builtins.str
+    """Its hash, in hexadecimal."""
+    def __init__(
+        self,
+        *,
+        position: _builtins.int = ...,
+        recorded_at: _builtins.int = ...,
+        actor: _builtins.str = ...,
+        format_version: _builtins.int = ...,
+        body: _builtins.str = ...,
+        hash: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["actor", b"actor", "body", b"body", "format_version", b"format_version", "hash", b"hash", "position", b"position", "recorded_at", b"recorded_at"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___PackedEvent: _TypeAlias = PackedEvent  # noqa: Y015
 
 @_typing.final
 class PolicyYear(_message.Message):
@@ -2690,6 +3167,7 @@ class RecordedEvent(_message.Message):
     FORMAT_VERSION_FIELD_NUMBER: _builtins.int
     HASH_FIELD_NUMBER: _builtins.int
     EVENT_FIELD_NUMBER: _builtins.int
+    CLOSED_PERIOD_FIELD_NUMBER: _builtins.int
     position: _builtins.int
     """Its place in the company's log, from 1."""
     recorded_at: _builtins.str
@@ -2700,6 +3178,8 @@ class RecordedEvent(_message.Message):
     """The version of its stored form."""
     hash: _builtins.str
     """Its hash, in hexadecimal."""
+    closed_period: _builtins.str
+    """The closed period that it came too late for. Not set for subscribers."""
     @_builtins.property
     def event(self) -> _events_pb2.Event:
         """The event as stored. Fields at their defaults are left out."""
@@ -2713,12 +3193,15 @@ class RecordedEvent(_message.Message):
         format_version: _builtins.int = ...,
         hash: _builtins.str = ...,
         event: _events_pb2.Event | None = ...,
+        closed_period: _builtins.str | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["event", b"event"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_closed_period", b"_closed_period", "closed_period", b"closed_period", "event", b"event"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["actor", b"actor", "event", b"event", "format_version", b"format_version", "hash", b"hash", "position", b"position", "recorded_at", b"recorded_at"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_closed_period", b"_closed_period", "actor", b"actor", "closed_period", b"closed_period", "event", b"event", "format_version", b"format_version", "hash", b"hash", "position", b"position", "recorded_at", b"recorded_at"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__closed_period: _TypeAlias = _typing.Literal["closed_period"]  # noqa: Y015
+    _WhichOneofArgType__closed_period: _TypeAlias = _typing.Literal["_closed_period", b"_closed_period"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__closed_period) -> _WhichOneofReturnType__closed_period | None: ...
 
 Global___RecordedEvent: _TypeAlias = RecordedEvent  # noqa: Y015
 
@@ -2791,6 +3274,59 @@ class Release(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___Release: _TypeAlias = Release  # noqa: Y015
+
+@_typing.final
+class Restatement(_message.Message):
+    """A figure as filed, and as it is now known."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    CELL_FIELD_NUMBER: _builtins.int
+    LABEL_FIELD_NUMBER: _builtins.int
+    ACCOUNT_FIELD_NUMBER: _builtins.int
+    FILED_FIELD_NUMBER: _builtins.int
+    RESTATED_FIELD_NUMBER: _builtins.int
+    DIFFERENCE_FIELD_NUMBER: _builtins.int
+    cell: _builtins.str
+    """Its cell, to explain on the period's last day. For all IMR pages together, empty."""
+    label: _builtins.str
+    """What it is."""
+    account: _builtins.str
+    """For the IMR, whose page it is on."""
+    filed: _builtins.str
+    """As last filed."""
+    restated: _builtins.str
+    """As now known. Absent if it cannot be worked out."""
+    difference: _builtins.str
+    """Restated less filed."""
+    def __init__(
+        self,
+        *,
+        cell: _builtins.str = ...,
+        label: _builtins.str = ...,
+        account: _builtins.str | None = ...,
+        filed: _builtins.str = ...,
+        restated: _builtins.str | None = ...,
+        difference: _builtins.str | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_account", b"_account", "_difference", b"_difference", "_restated", b"_restated", "account", b"account", "difference", b"difference", "restated", b"restated"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_account", b"_account", "_difference", b"_difference", "_restated", b"_restated", "account", b"account", "cell", b"cell", "difference", b"difference", "filed", b"filed", "label", b"label", "restated", b"restated"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__account: _TypeAlias = _typing.Literal["account"]  # noqa: Y015
+    _WhichOneofArgType__account: _TypeAlias = _typing.Literal["_account", b"_account"]  # noqa: Y015
+    _WhichOneofReturnType__difference: _TypeAlias = _typing.Literal["difference"]  # noqa: Y015
+    _WhichOneofArgType__difference: _TypeAlias = _typing.Literal["_difference", b"_difference"]  # noqa: Y015
+    _WhichOneofReturnType__restated: _TypeAlias = _typing.Literal["restated"]  # noqa: Y015
+    _WhichOneofArgType__restated: _TypeAlias = _typing.Literal["_restated", b"_restated"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__account) -> _WhichOneofReturnType__account | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__difference) -> _WhichOneofReturnType__difference | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__restated) -> _WhichOneofReturnType__restated | None: ...
+
+Global___Restatement: _TypeAlias = Restatement  # noqa: Y015
 
 @_typing.final
 class Revision(_message.Message):
@@ -3391,6 +3927,8 @@ class Verification(_message.Message):
     FIRST_BAD_POSITION_FIELD_NUMBER: _builtins.int
     CAUSE_FIELD_NUMBER: _builtins.int
     REBUILD_REPAIRS_FIELD_NUMBER: _builtins.int
+    SIGNED_POSITION_FIELD_NUMBER: _builtins.int
+    WARNINGS_FIELD_NUMBER: _builtins.int
     company: _builtins.str
     """Whose ledger."""
     sound: _builtins.bool
@@ -3400,11 +3938,17 @@ class Verification(_message.Message):
     head_hash: _builtins.str
     """The hash there, in hexadecimal."""
     first_bad_position: _builtins.int
-    """The first position that is wrong."""
+    """The first position that is known to be wrong."""
     cause: _builtins.str
     """What is wrong there."""
     rebuild_repairs: _builtins.bool
-    """True if the log is sound and only derived data is wrong."""
+    """True if the hashes hold and only derived data is wrong."""
+    signed_position: _builtins.int
+    """If it is sound, the last position that a checkpoint covers."""
+    @_builtins.property
+    def warnings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """What the checks could not show."""
+
     def __init__(
         self,
         *,
@@ -3415,19 +3959,25 @@ class Verification(_message.Message):
         first_bad_position: _builtins.int | None = ...,
         cause: _builtins.str | None = ...,
         rebuild_repairs: _builtins.bool = ...,
+        signed_position: _builtins.int | None = ...,
+        warnings: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_cause", b"_cause", "_first_bad_position", b"_first_bad_position", "cause", b"cause", "first_bad_position", b"first_bad_position"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_cause", b"_cause", "_first_bad_position", b"_first_bad_position", "_signed_position", b"_signed_position", "cause", b"cause", "first_bad_position", b"first_bad_position", "signed_position", b"signed_position"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_cause", b"_cause", "_first_bad_position", b"_first_bad_position", "cause", b"cause", "company", b"company", "first_bad_position", b"first_bad_position", "head_hash", b"head_hash", "position", b"position", "rebuild_repairs", b"rebuild_repairs", "sound", b"sound"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_cause", b"_cause", "_first_bad_position", b"_first_bad_position", "_signed_position", b"_signed_position", "cause", b"cause", "company", b"company", "first_bad_position", b"first_bad_position", "head_hash", b"head_hash", "position", b"position", "rebuild_repairs", b"rebuild_repairs", "signed_position", b"signed_position", "sound", b"sound", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__cause: _TypeAlias = _typing.Literal["cause"]  # noqa: Y015
     _WhichOneofArgType__cause: _TypeAlias = _typing.Literal["_cause", b"_cause"]  # noqa: Y015
     _WhichOneofReturnType__first_bad_position: _TypeAlias = _typing.Literal["first_bad_position"]  # noqa: Y015
     _WhichOneofArgType__first_bad_position: _TypeAlias = _typing.Literal["_first_bad_position", b"_first_bad_position"]  # noqa: Y015
+    _WhichOneofReturnType__signed_position: _TypeAlias = _typing.Literal["signed_position"]  # noqa: Y015
+    _WhichOneofArgType__signed_position: _TypeAlias = _typing.Literal["_signed_position", b"_signed_position"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__cause) -> _WhichOneofReturnType__cause | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__first_bad_position) -> _WhichOneofReturnType__first_bad_position | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__signed_position) -> _WhichOneofReturnType__signed_position | None: ...
 
 Global___Verification: _TypeAlias = Verification  # noqa: Y015
 

@@ -24,6 +24,127 @@ else:
 DESCRIPTOR: _descriptor.FileDescriptor
 
 @_typing.final
+class AmendPeriodRequest(_message.Message):
+    """A quarter to file."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    COMPANY_FIELD_NUMBER: _builtins.int
+    PERIOD_END_FIELD_NUMBER: _builtins.int
+    AT_POSITION_FIELD_NUMBER: _builtins.int
+    NOTE_FIELD_NUMBER: _builtins.int
+    DRY_RUN_FIELD_NUMBER: _builtins.int
+    company: _builtins.str
+    """Whose ledger. The default is main."""
+    period_end: _builtins.str
+    """The quarter's last day. Required."""
+    at_position: _builtins.int
+    """File the figures at this position. By default, the last."""
+    note: _builtins.str
+    """A remark. An amendment must give its reason here."""
+    dry_run: _builtins.bool
+    """Check everything, and store nothing."""
+    def __init__(
+        self,
+        *,
+        company: _builtins.str | None = ...,
+        period_end: _builtins.str | None = ...,
+        at_position: _builtins.int | None = ...,
+        note: _builtins.str | None = ...,
+        dry_run: _builtins.bool | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_at_position", b"_at_position", "_company", b"_company", "_dry_run", b"_dry_run", "_note", b"_note", "_period_end", b"_period_end", "at_position", b"at_position", "company", b"company", "dry_run", b"dry_run", "note", b"note", "period_end", b"period_end"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_at_position", b"_at_position", "_company", b"_company", "_dry_run", b"_dry_run", "_note", b"_note", "_period_end", b"_period_end", "at_position", b"at_position", "company", b"company", "dry_run", b"dry_run", "note", b"note", "period_end", b"period_end"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__at_position: _TypeAlias = _typing.Literal["at_position"]  # noqa: Y015
+    _WhichOneofArgType__at_position: _TypeAlias = _typing.Literal["_at_position", b"_at_position"]  # noqa: Y015
+    _WhichOneofReturnType__company: _TypeAlias = _typing.Literal["company"]  # noqa: Y015
+    _WhichOneofArgType__company: _TypeAlias = _typing.Literal["_company", b"_company"]  # noqa: Y015
+    _WhichOneofReturnType__dry_run: _TypeAlias = _typing.Literal["dry_run"]  # noqa: Y015
+    _WhichOneofArgType__dry_run: _TypeAlias = _typing.Literal["_dry_run", b"_dry_run"]  # noqa: Y015
+    _WhichOneofReturnType__note: _TypeAlias = _typing.Literal["note"]  # noqa: Y015
+    _WhichOneofArgType__note: _TypeAlias = _typing.Literal["_note", b"_note"]  # noqa: Y015
+    _WhichOneofReturnType__period_end: _TypeAlias = _typing.Literal["period_end"]  # noqa: Y015
+    _WhichOneofArgType__period_end: _TypeAlias = _typing.Literal["_period_end", b"_period_end"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__at_position) -> _WhichOneofReturnType__at_position | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__company) -> _WhichOneofReturnType__company | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__dry_run) -> _WhichOneofReturnType__dry_run | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__note) -> _WhichOneofReturnType__note | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__period_end) -> _WhichOneofReturnType__period_end | None: ...
+
+Global___AmendPeriodRequest: _TypeAlias = AmendPeriodRequest  # noqa: Y015
+
+@_typing.final
+class AmendPeriodResponse(_message.Message):
+    """What was filed. Its position and hash are those of the figures."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    COMPANY_FIELD_NUMBER: _builtins.int
+    AS_OF_FIELD_NUMBER: _builtins.int
+    POSITION_FIELD_NUMBER: _builtins.int
+    HEAD_HASH_FIELD_NUMBER: _builtins.int
+    RULES_VERSION_FIELD_NUMBER: _builtins.int
+    WARNINGS_FIELD_NUMBER: _builtins.int
+    EVENT_ID_FIELD_NUMBER: _builtins.int
+    AVR_FIELD_NUMBER: _builtins.int
+    IMR_FIELD_NUMBER: _builtins.int
+    BOOK_VALUE_FIELD_NUMBER: _builtins.int
+    DRY_RUN_FIELD_NUMBER: _builtins.int
+    company: _builtins.str
+    """Whose ledger."""
+    as_of: _builtins.str
+    """The date that it describes."""
+    position: _builtins.int
+    """The last event that it counts."""
+    head_hash: _builtins.str
+    """That event's hash, in hexadecimal."""
+    rules_version: _builtins.str
+    """The version of the built-in rules."""
+    event_id: _builtins.str
+    """The close or the amendment."""
+    avr: _builtins.str
+    """Line 16 of the AVR page."""
+    imr: _builtins.str
+    """Line 6 of the IMR pages of all accounts."""
+    book_value: _builtins.str
+    """Of the lots held."""
+    dry_run: _builtins.bool
+    """True if nothing was stored."""
+    @_builtins.property
+    def warnings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """What a reader should know before relying on it."""
+
+    def __init__(
+        self,
+        *,
+        company: _builtins.str = ...,
+        as_of: _builtins.str = ...,
+        position: _builtins.int = ...,
+        head_hash: _builtins.str = ...,
+        rules_version: _builtins.str = ...,
+        warnings: _abc.Iterable[_builtins.str] | None = ...,
+        event_id: _builtins.str = ...,
+        avr: _builtins.str = ...,
+        imr: _builtins.str = ...,
+        book_value: _builtins.str = ...,
+        dry_run: _builtins.bool = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["as_of", b"as_of", "avr", b"avr", "book_value", b"book_value", "company", b"company", "dry_run", b"dry_run", "event_id", b"event_id", "head_hash", b"head_hash", "imr", b"imr", "position", b"position", "rules_version", b"rules_version", "warnings", b"warnings"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___AmendPeriodResponse: _TypeAlias = AmendPeriodResponse  # noqa: Y015
+
+@_typing.final
 class AppendRequest(_message.Message):
     """Events to store together or not at all."""
 
@@ -216,6 +337,197 @@ class AppendStreamResponse(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___AppendStreamResponse: _TypeAlias = AppendStreamResponse  # noqa: Y015
+
+@_typing.final
+class ClosePeriodRequest(_message.Message):
+    """A quarter to file."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    COMPANY_FIELD_NUMBER: _builtins.int
+    PERIOD_END_FIELD_NUMBER: _builtins.int
+    AT_POSITION_FIELD_NUMBER: _builtins.int
+    NOTE_FIELD_NUMBER: _builtins.int
+    DRY_RUN_FIELD_NUMBER: _builtins.int
+    company: _builtins.str
+    """Whose ledger. The default is main."""
+    period_end: _builtins.str
+    """The quarter's last day. Required."""
+    at_position: _builtins.int
+    """File the figures at this position. By default, the last."""
+    note: _builtins.str
+    """A remark. An amendment must give its reason here."""
+    dry_run: _builtins.bool
+    """Check everything, and store nothing."""
+    def __init__(
+        self,
+        *,
+        company: _builtins.str | None = ...,
+        period_end: _builtins.str | None = ...,
+        at_position: _builtins.int | None = ...,
+        note: _builtins.str | None = ...,
+        dry_run: _builtins.bool | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_at_position", b"_at_position", "_company", b"_company", "_dry_run", b"_dry_run", "_note", b"_note", "_period_end", b"_period_end", "at_position", b"at_position", "company", b"company", "dry_run", b"dry_run", "note", b"note", "period_end", b"period_end"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_at_position", b"_at_position", "_company", b"_company", "_dry_run", b"_dry_run", "_note", b"_note", "_period_end", b"_period_end", "at_position", b"at_position", "company", b"company", "dry_run", b"dry_run", "note", b"note", "period_end", b"period_end"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__at_position: _TypeAlias = _typing.Literal["at_position"]  # noqa: Y015
+    _WhichOneofArgType__at_position: _TypeAlias = _typing.Literal["_at_position", b"_at_position"]  # noqa: Y015
+    _WhichOneofReturnType__company: _TypeAlias = _typing.Literal["company"]  # noqa: Y015
+    _WhichOneofArgType__company: _TypeAlias = _typing.Literal["_company", b"_company"]  # noqa: Y015
+    _WhichOneofReturnType__dry_run: _TypeAlias = _typing.Literal["dry_run"]  # noqa: Y015
+    _WhichOneofArgType__dry_run: _TypeAlias = _typing.Literal["_dry_run", b"_dry_run"]  # noqa: Y015
+    _WhichOneofReturnType__note: _TypeAlias = _typing.Literal["note"]  # noqa: Y015
+    _WhichOneofArgType__note: _TypeAlias = _typing.Literal["_note", b"_note"]  # noqa: Y015
+    _WhichOneofReturnType__period_end: _TypeAlias = _typing.Literal["period_end"]  # noqa: Y015
+    _WhichOneofArgType__period_end: _TypeAlias = _typing.Literal["_period_end", b"_period_end"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__at_position) -> _WhichOneofReturnType__at_position | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__company) -> _WhichOneofReturnType__company | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__dry_run) -> _WhichOneofReturnType__dry_run | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__note) -> _WhichOneofReturnType__note | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__period_end) -> _WhichOneofReturnType__period_end | None: ...
+
+Global___ClosePeriodRequest: _TypeAlias = ClosePeriodRequest  # noqa: Y015
+
+@_typing.final
+class ClosePeriodResponse(_message.Message):
+    """What was filed. Its position and hash are those of the figures."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    COMPANY_FIELD_NUMBER: _builtins.int
+    AS_OF_FIELD_NUMBER: _builtins.int
+    POSITION_FIELD_NUMBER: _builtins.int
+    HEAD_HASH_FIELD_NUMBER: _builtins.int
+    RULES_VERSION_FIELD_NUMBER: _builtins.int
+    WARNINGS_FIELD_NUMBER: _builtins.int
+    EVENT_ID_FIELD_NUMBER: _builtins.int
+    AVR_FIELD_NUMBER: _builtins.int
+    IMR_FIELD_NUMBER: _builtins.int
+    BOOK_VALUE_FIELD_NUMBER: _builtins.int
+    DRY_RUN_FIELD_NUMBER: _builtins.int
+    company: _builtins.str
+    """Whose ledger."""
+    as_of: _builtins.str
+    """The date that it describes."""
+    position: _builtins.int
+    """The last event that it counts."""
+    head_hash: _builtins.str
+    """That event's hash, in hexadecimal."""
+    rules_version: _builtins.str
+    """The version of the built-in rules."""
+    event_id: _builtins.str
+    """The close or the amendment."""
+    avr: _builtins.str
+    """Line 16 of the AVR page."""
+    imr: _builtins.str
+    """Line 6 of the IMR pages of all accounts."""
+    book_value: _builtins.str
+    """Of the lots held."""
+    dry_run: _builtins.bool
+    """True if nothing was stored."""
+    @_builtins.property
+    def warnings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """What a reader should know before relying on it."""
+
+    def __init__(
+        self,
+        *,
+        company: _builtins.str = ...,
+        as_of: _builtins.str = ...,
+        position: _builtins.int = ...,
+        head_hash: _builtins.str = ...,
+        rules_version: _builtins.str = ...,
+        warnings: _abc.Iterable[_builtins.str] | None = ...,
+        event_id: _builtins.str = ...,
+        avr: _builtins.str = ...,
+        imr: _builtins.str = ...,
+        book_value: _builtins.str = ...,
+        dry_run: _builtins.bool = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["as_of", b"as_of", "avr", b"avr", "book_value", b"book_value", "company", b"company", "dry_run", b"dry_run", "event_id", b"event_id", "head_hash", b"head_hash", "imr", b"imr", "position", b"position", "rules_version", b"rules_version", "warnings", b"warnings"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ClosePeriodResponse: _TypeAlias = ClosePeriodResponse  # noqa: Y015
+
+@_typing.final
+class CreateCheckpointRequest(_message.Message):
+    """A request about one company."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    COMPANY_FIELD_NUMBER: _builtins.int
+    company: _builtins.str
+    """Whose ledger. The default is main."""
+    def __init__(
+        self,
+        *,
+        company: _builtins.str | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_company", b"_company", "company", b"company"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_company", b"_company", "company", b"company"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__company: _TypeAlias = _typing.Literal["company"]  # noqa: Y015
+    _WhichOneofArgType__company: _TypeAlias = _typing.Literal["_company", b"_company"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__company) -> _WhichOneofReturnType__company | None: ...
+
+Global___CreateCheckpointRequest: _TypeAlias = CreateCheckpointRequest  # noqa: Y015
+
+@_typing.final
+class CreateCheckpointResponse(_message.Message):
+    """A signed statement of a log's hash at one position. An examiner keeps it."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    FORMAT_FIELD_NUMBER: _builtins.int
+    COMPANY_FIELD_NUMBER: _builtins.int
+    POSITION_FIELD_NUMBER: _builtins.int
+    HEAD_HASH_FIELD_NUMBER: _builtins.int
+    SIGNED_AT_FIELD_NUMBER: _builtins.int
+    PUBLIC_KEY_FIELD_NUMBER: _builtins.int
+    SIGNATURE_FIELD_NUMBER: _builtins.int
+    format: _builtins.str
+    """Which form this is. One of statledger-checkpoint-1."""
+    company: _builtins.str
+    """Whose log."""
+    position: _builtins.int
+    """The last event that it covers."""
+    head_hash: _builtins.str
+    """The hash at that position."""
+    signed_at: _builtins.str
+    """When it was signed, in UTC."""
+    public_key: _builtins.str
+    """The signer's Ed25519 key."""
+    signature: _builtins.str
+    """Of the first five fields, each followed by a line feed."""
+    def __init__(
+        self,
+        *,
+        format: _builtins.str = ...,
+        company: _builtins.str = ...,
+        position: _builtins.int = ...,
+        head_hash: _builtins.str = ...,
+        signed_at: _builtins.str = ...,
+        public_key: _builtins.str = ...,
+        signature: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["company", b"company", "format", b"format", "head_hash", b"head_hash", "position", b"position", "public_key", b"public_key", "signature", b"signature", "signed_at", b"signed_at"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___CreateCheckpointResponse: _TypeAlias = CreateCheckpointResponse  # noqa: Y015
 
 @_typing.final
 class ExplainAnnuityRequest(_message.Message):
@@ -594,6 +906,79 @@ class ExplainResponse(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__segment) -> _WhichOneofReturnType__segment | None: ...
 
 Global___ExplainResponse: _TypeAlias = ExplainResponse  # noqa: Y015
+
+@_typing.final
+class ExportEventsRequest(_message.Message):
+    """A page of the log, exactly as it was hashed."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    COMPANY_FIELD_NUMBER: _builtins.int
+    AFTER_POSITION_FIELD_NUMBER: _builtins.int
+    AT_POSITION_FIELD_NUMBER: _builtins.int
+    company: _builtins.str
+    """Whose ledger. The default is main."""
+    after_position: _builtins.int
+    """Start after this position."""
+    at_position: _builtins.int
+    """Stop at this one. Pass the first page's position."""
+    def __init__(
+        self,
+        *,
+        company: _builtins.str | None = ...,
+        after_position: _builtins.int | None = ...,
+        at_position: _builtins.int | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_after_position", b"_after_position", "_at_position", b"_at_position", "_company", b"_company", "after_position", b"after_position", "at_position", b"at_position", "company", b"company"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_after_position", b"_after_position", "_at_position", b"_at_position", "_company", b"_company", "after_position", b"after_position", "at_position", b"at_position", "company", b"company"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__after_position: _TypeAlias = _typing.Literal["after_position"]  # noqa: Y015
+    _WhichOneofArgType__after_position: _TypeAlias = _typing.Literal["_after_position", b"_after_position"]  # noqa: Y015
+    _WhichOneofReturnType__at_position: _TypeAlias = _typing.Literal["at_position"]  # noqa: Y015
+    _WhichOneofArgType__at_position: _TypeAlias = _typing.Literal["_at_position", b"_at_position"]  # noqa: Y015
+    _WhichOneofReturnType__company: _TypeAlias = _typing.Literal["company"]  # noqa: Y015
+    _WhichOneofArgType__company: _TypeAlias = _typing.Literal["_company", b"_company"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__after_position) -> _WhichOneofReturnType__after_position | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__at_position) -> _WhichOneofReturnType__at_position | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__company) -> _WhichOneofReturnType__company | None: ...
+
+Global___ExportEventsRequest: _TypeAlias = ExportEventsRequest  # noqa: Y015
+
+@_typing.final
+class ExportEventsResponse(_message.Message):
+    """Events for a pack. Read on until the last one is at the page's position."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    POSITION_FIELD_NUMBER: _builtins.int
+    HEAD_HASH_FIELD_NUMBER: _builtins.int
+    EVENTS_FIELD_NUMBER: _builtins.int
+    position: _builtins.int
+    """Where the pack ends."""
+    head_hash: _builtins.str
+    """The hash there, in hexadecimal."""
+    @_builtins.property
+    def events(self) -> _containers.RepeatedCompositeFieldContainer[_reports_pb2.PackedEvent]:
+        """At most 5,000, and under 3 MiB."""
+
+    def __init__(
+        self,
+        *,
+        position: _builtins.int = ...,
+        head_hash: _builtins.str = ...,
+        events: _abc.Iterable[_reports_pb2.PackedEvent] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["events", b"events", "head_hash", b"head_hash", "position", b"position"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ExportEventsResponse: _TypeAlias = ExportEventsResponse  # noqa: Y015
 
 @_typing.final
 class GetAdequacyRunRequest(_message.Message):
@@ -1125,6 +1510,8 @@ class GetAvrResponse(_message.Message):
     WARNINGS_FIELD_NUMBER: _builtins.int
     ACCOUNT_FIELD_NUMBER: _builtins.int
     LINES_FIELD_NUMBER: _builtins.int
+    FILED_FIELD_NUMBER: _builtins.int
+    OPENING_FIELD_NUMBER: _builtins.int
     company: _builtins.str
     """Whose ledger."""
     as_of: _builtins.str
@@ -1143,7 +1530,15 @@ class GetAvrResponse(_message.Message):
 
     @_builtins.property
     def lines(self) -> _containers.MessageMap[_builtins.str, _reports_pb2.AvrLine]:
-        """Lines 1 to 16."""
+        """Lines 1 to 16, as now known."""
+
+    @_builtins.property
+    def filed(self) -> _reports_pb2.AvrAsFiled:
+        """For the whole page on a closed period's last day."""
+
+    @_builtins.property
+    def opening(self) -> _reports_pb2.AvrOpening:
+        """If the year before is closed."""
 
     def __init__(
         self,
@@ -1156,10 +1551,12 @@ class GetAvrResponse(_message.Message):
         warnings: _abc.Iterable[_builtins.str] | None = ...,
         account: _builtins.str | None = ...,
         lines: _abc.Mapping[_builtins.str, _reports_pb2.AvrLine] | None = ...,
+        filed: _reports_pb2.AvrAsFiled | None = ...,
+        opening: _reports_pb2.AvrOpening | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_account", b"_account", "account", b"account"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_account", b"_account", "account", b"account", "filed", b"filed", "opening", b"opening"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_account", b"_account", "account", b"account", "as_of", b"as_of", "company", b"company", "head_hash", b"head_hash", "lines", b"lines", "position", b"position", "rules_version", b"rules_version", "warnings", b"warnings"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_account", b"_account", "account", b"account", "as_of", b"as_of", "company", b"company", "filed", b"filed", "head_hash", b"head_hash", "lines", b"lines", "opening", b"opening", "position", b"position", "rules_version", b"rules_version", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__account: _TypeAlias = _typing.Literal["account"]  # noqa: Y015
     _WhichOneofArgType__account: _TypeAlias = _typing.Literal["_account", b"_account"]  # noqa: Y015
@@ -1948,6 +2345,8 @@ class GetImrResponse(_message.Message):
     SEGMENT_FIELD_NUMBER: _builtins.int
     LINES_FIELD_NUMBER: _builtins.int
     AMORTIZATION_FIELD_NUMBER: _builtins.int
+    FILED_FIELD_NUMBER: _builtins.int
+    OPENING_FIELD_NUMBER: _builtins.int
     company: _builtins.str
     """Whose ledger."""
     as_of: _builtins.str
@@ -1974,6 +2373,14 @@ class GetImrResponse(_message.Message):
     def amortization(self) -> _containers.RepeatedCompositeFieldContainer[_reports_pb2.Release]:
         """The 31 rows of the grid."""
 
+    @_builtins.property
+    def filed(self) -> _reports_pb2.ImrAsFiled:
+        """For a whole account on a closed period's last day."""
+
+    @_builtins.property
+    def opening(self) -> _reports_pb2.ImrOpening:
+        """If the year before is closed."""
+
     def __init__(
         self,
         *,
@@ -1987,10 +2394,12 @@ class GetImrResponse(_message.Message):
         segment: _builtins.str | None = ...,
         lines: _abc.Mapping[_builtins.str, _builtins.str] | None = ...,
         amortization: _abc.Iterable[_reports_pb2.Release] | None = ...,
+        filed: _reports_pb2.ImrAsFiled | None = ...,
+        opening: _reports_pb2.ImrOpening | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_segment", b"_segment", "segment", b"segment"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_segment", b"_segment", "filed", b"filed", "opening", b"opening", "segment", b"segment"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_segment", b"_segment", "account", b"account", "amortization", b"amortization", "as_of", b"as_of", "company", b"company", "head_hash", b"head_hash", "lines", b"lines", "position", b"position", "rules_version", b"rules_version", "segment", b"segment", "warnings", b"warnings"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_segment", b"_segment", "account", b"account", "amortization", b"amortization", "as_of", b"as_of", "company", b"company", "filed", b"filed", "head_hash", b"head_hash", "lines", b"lines", "opening", b"opening", "position", b"position", "rules_version", b"rules_version", "segment", b"segment", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__segment: _TypeAlias = _typing.Literal["segment"]  # noqa: Y015
     _WhichOneofArgType__segment: _TypeAlias = _typing.Literal["_segment", b"_segment"]  # noqa: Y015
@@ -3527,6 +3936,91 @@ class ListAnnuityValuationsResponse(_message.Message):
 Global___ListAnnuityValuationsResponse: _TypeAlias = ListAnnuityValuationsResponse  # noqa: Y015
 
 @_typing.final
+class ListClosedPeriodsRequest(_message.Message):
+    """Which closed periods to compare."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    COMPANY_FIELD_NUMBER: _builtins.int
+    AT_POSITION_FIELD_NUMBER: _builtins.int
+    KNOWN_AT_FIELD_NUMBER: _builtins.int
+    PERIOD_END_FIELD_NUMBER: _builtins.int
+    company: _builtins.str
+    """Whose ledger. The default is main."""
+    at_position: _builtins.int
+    """Count only the events up to this position."""
+    known_at: _builtins.str
+    """Or those recorded by this RFC 3339 instant or UTC date."""
+    period_end: _builtins.str
+    """Only this one. By default all."""
+    def __init__(
+        self,
+        *,
+        company: _builtins.str | None = ...,
+        at_position: _builtins.int | None = ...,
+        known_at: _builtins.str | None = ...,
+        period_end: _builtins.str | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_at_position", b"_at_position", "_company", b"_company", "_known_at", b"_known_at", "_period_end", b"_period_end", "at_position", b"at_position", "company", b"company", "known_at", b"known_at", "period_end", b"period_end"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_at_position", b"_at_position", "_company", b"_company", "_known_at", b"_known_at", "_period_end", b"_period_end", "at_position", b"at_position", "company", b"company", "known_at", b"known_at", "period_end", b"period_end"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__at_position: _TypeAlias = _typing.Literal["at_position"]  # noqa: Y015
+    _WhichOneofArgType__at_position: _TypeAlias = _typing.Literal["_at_position", b"_at_position"]  # noqa: Y015
+    _WhichOneofReturnType__company: _TypeAlias = _typing.Literal["company"]  # noqa: Y015
+    _WhichOneofArgType__company: _TypeAlias = _typing.Literal["_company", b"_company"]  # noqa: Y015
+    _WhichOneofReturnType__known_at: _TypeAlias = _typing.Literal["known_at"]  # noqa: Y015
+    _WhichOneofArgType__known_at: _TypeAlias = _typing.Literal["_known_at", b"_known_at"]  # noqa: Y015
+    _WhichOneofReturnType__period_end: _TypeAlias = _typing.Literal["period_end"]  # noqa: Y015
+    _WhichOneofArgType__period_end: _TypeAlias = _typing.Literal["_period_end", b"_period_end"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__at_position) -> _WhichOneofReturnType__at_position | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__company) -> _WhichOneofReturnType__company | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__known_at) -> _WhichOneofReturnType__known_at | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__period_end) -> _WhichOneofReturnType__period_end | None: ...
+
+Global___ListClosedPeriodsRequest: _TypeAlias = ListClosedPeriodsRequest  # noqa: Y015
+
+@_typing.final
+class ListClosedPeriodsResponse(_message.Message):
+    """The closed periods, oldest first."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    COMPANY_FIELD_NUMBER: _builtins.int
+    POSITION_FIELD_NUMBER: _builtins.int
+    HEAD_HASH_FIELD_NUMBER: _builtins.int
+    PERIODS_FIELD_NUMBER: _builtins.int
+    company: _builtins.str
+    """Whose ledger."""
+    position: _builtins.int
+    """The last event that it counts."""
+    head_hash: _builtins.str
+    """That event's hash, in hexadecimal."""
+    @_builtins.property
+    def periods(self) -> _containers.RepeatedCompositeFieldContainer[_reports_pb2.ClosedPeriod]:
+        """Empty if none is closed."""
+
+    def __init__(
+        self,
+        *,
+        company: _builtins.str = ...,
+        position: _builtins.int = ...,
+        head_hash: _builtins.str = ...,
+        periods: _abc.Iterable[_reports_pb2.ClosedPeriod] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["company", b"company", "head_hash", b"head_hash", "periods", b"periods", "position", b"position"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ListClosedPeriodsResponse: _TypeAlias = ListClosedPeriodsResponse  # noqa: Y015
+
+@_typing.final
 class ListLotsRequest(_message.Message):
     """A page of lots. To page steadily, pass the first page's position as at_position."""
 
@@ -4743,25 +5237,40 @@ Global___ValueAnnuitiesResponse: _TypeAlias = ValueAnnuitiesResponse  # noqa: Y0
 
 @_typing.final
 class VerifyRequest(_message.Message):
-    """A request about one company."""
+    """What to check a ledger against."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
     COMPANY_FIELD_NUMBER: _builtins.int
+    CHECKPOINTS_FIELD_NUMBER: _builtins.int
+    PUBLIC_KEY_FIELD_NUMBER: _builtins.int
     company: _builtins.str
     """Whose ledger. The default is main."""
+    public_key: _builtins.str
+    """The key that must have signed them all."""
+    @_builtins.property
+    def checkpoints(self) -> _containers.RepeatedCompositeFieldContainer[_reports_pb2.Checkpoint]:
+        """Signed earlier, and kept outside the ledger."""
+
     def __init__(
         self,
         *,
         company: _builtins.str | None = ...,
+        checkpoints: _abc.Iterable[_reports_pb2.Checkpoint] | None = ...,
+        public_key: _builtins.str | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_company", b"_company", "company", b"company"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_company", b"_company", "_public_key", b"_public_key", "company", b"company", "public_key", b"public_key"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_company", b"_company", "company", b"company"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_company", b"_company", "_public_key", b"_public_key", "checkpoints", b"checkpoints", "company", b"company", "public_key", b"public_key"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__company: _TypeAlias = _typing.Literal["company"]  # noqa: Y015
     _WhichOneofArgType__company: _TypeAlias = _typing.Literal["_company", b"_company"]  # noqa: Y015
+    _WhichOneofReturnType__public_key: _TypeAlias = _typing.Literal["public_key"]  # noqa: Y015
+    _WhichOneofArgType__public_key: _TypeAlias = _typing.Literal["_public_key", b"_public_key"]  # noqa: Y015
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__company) -> _WhichOneofReturnType__company | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__public_key) -> _WhichOneofReturnType__public_key | None: ...
 
 Global___VerifyRequest: _TypeAlias = VerifyRequest  # noqa: Y015
 

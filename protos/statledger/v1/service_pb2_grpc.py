@@ -35,6 +35,11 @@ class LedgerServiceStub:
         Args:
             channel: A grpc.Channel.
         """
+        self.AmendPeriod = channel.unary_unary(
+                '/statledger.v1.LedgerService/AmendPeriod',
+                request_serializer=statledger_dot_v1_dot_service__pb2.AmendPeriodRequest.SerializeToString,
+                response_deserializer=statledger_dot_v1_dot_service__pb2.AmendPeriodResponse.FromString,
+                _registered_method=True)
         self.Append = channel.unary_unary(
                 '/statledger.v1.LedgerService/Append',
                 request_serializer=statledger_dot_v1_dot_service__pb2.AppendRequest.SerializeToString,
@@ -45,6 +50,16 @@ class LedgerServiceStub:
                 request_serializer=statledger_dot_v1_dot_service__pb2.AppendStreamRequest.SerializeToString,
                 response_deserializer=statledger_dot_v1_dot_service__pb2.AppendStreamResponse.FromString,
                 _registered_method=True)
+        self.ClosePeriod = channel.unary_unary(
+                '/statledger.v1.LedgerService/ClosePeriod',
+                request_serializer=statledger_dot_v1_dot_service__pb2.ClosePeriodRequest.SerializeToString,
+                response_deserializer=statledger_dot_v1_dot_service__pb2.ClosePeriodResponse.FromString,
+                _registered_method=True)
+        self.CreateCheckpoint = channel.unary_unary(
+                '/statledger.v1.LedgerService/CreateCheckpoint',
+                request_serializer=statledger_dot_v1_dot_service__pb2.CreateCheckpointRequest.SerializeToString,
+                response_deserializer=statledger_dot_v1_dot_service__pb2.CreateCheckpointResponse.FromString,
+                _registered_method=True)
         self.Explain = channel.unary_unary(
                 '/statledger.v1.LedgerService/Explain',
                 request_serializer=statledger_dot_v1_dot_service__pb2.ExplainRequest.SerializeToString,
@@ -54,6 +69,11 @@ class LedgerServiceStub:
                 '/statledger.v1.LedgerService/ExplainAnnuity',
                 request_serializer=statledger_dot_v1_dot_service__pb2.ExplainAnnuityRequest.SerializeToString,
                 response_deserializer=statledger_dot_v1_dot_service__pb2.ExplainAnnuityResponse.FromString,
+                _registered_method=True)
+        self.ExportEvents = channel.unary_unary(
+                '/statledger.v1.LedgerService/ExportEvents',
+                request_serializer=statledger_dot_v1_dot_service__pb2.ExportEventsRequest.SerializeToString,
+                response_deserializer=statledger_dot_v1_dot_service__pb2.ExportEventsResponse.FromString,
                 _registered_method=True)
         self.GetAdequacyRun = channel.unary_unary(
                 '/statledger.v1.LedgerService/GetAdequacyRun',
@@ -170,6 +190,11 @@ class LedgerServiceStub:
                 request_serializer=statledger_dot_v1_dot_service__pb2.ListAnnuityValuationsRequest.SerializeToString,
                 response_deserializer=statledger_dot_v1_dot_service__pb2.ListAnnuityValuationsResponse.FromString,
                 _registered_method=True)
+        self.ListClosedPeriods = channel.unary_unary(
+                '/statledger.v1.LedgerService/ListClosedPeriods',
+                request_serializer=statledger_dot_v1_dot_service__pb2.ListClosedPeriodsRequest.SerializeToString,
+                response_deserializer=statledger_dot_v1_dot_service__pb2.ListClosedPeriodsResponse.FromString,
+                _registered_method=True)
         self.ListLots = channel.unary_unary(
                 '/statledger.v1.LedgerService/ListLots',
                 request_serializer=statledger_dot_v1_dot_service__pb2.ListLotsRequest.SerializeToString,
@@ -241,6 +266,15 @@ class LedgerServiceServicer:
     """One ledger for each company: append events, read them, and ask for reports.
     """
 
+    def AmendPeriod(self, request, context):
+        """Files a closed quarter's restated figures in place of those filed before.
+
+        Role: writer.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
     def Append(self, request, context):
         """Stores one atomic batch. It answers once the batch is durable, and a retry is safe.
 
@@ -262,6 +296,24 @@ class LedgerServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def ClosePeriod(self, request, context):
+        """Stores a quarter's figures as filed, with their position and the rules' version.
+
+        Role: writer.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def CreateCheckpoint(self, request, context):
+        """Signs the end of the log with the key in the server's STATLEDGER_SIGNING_KEY file.
+
+        Role: reader.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
     def Explain(self, request, context):
         """A cell's formula, inputs and citation, and the postings that add up to it.
 
@@ -273,6 +325,15 @@ class LedgerServiceServicer:
 
     def ExplainAnnuity(self, request, context):
         """One contract's benefit streams and its projection year by year.
+
+        Role: reader.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def ExportEvents(self, request, context):
+        """A page of events with their stored bytes, from which every hash can be computed again.
 
         Role: reader.
         """
@@ -487,6 +548,15 @@ class LedgerServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def ListClosedPeriods(self, request, context):
+        """Each closed quarter as filed and as restated, with the events that came too late for it.
+
+        Role: reader.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
     def ListLots(self, request, context):
         """The lots held on any date, a page at a time.
 
@@ -598,7 +668,7 @@ class LedgerServiceServicer:
         raise NotImplementedError('Method not implemented!')
 
     def Verify(self, request, context):
-        """Checks every hash, and that the postings and roll-ups follow from the log.
+        """Checks every hash and checkpoint, and that the postings and roll-ups follow from the log.
 
         Role: reader.
         """
@@ -609,6 +679,11 @@ class LedgerServiceServicer:
 
 def add_LedgerServiceServicer_to_server(servicer, server):
     rpc_method_handlers = {
+            'AmendPeriod': grpc.unary_unary_rpc_method_handler(
+                    servicer.AmendPeriod,
+                    request_deserializer=statledger_dot_v1_dot_service__pb2.AmendPeriodRequest.FromString,
+                    response_serializer=statledger_dot_v1_dot_service__pb2.AmendPeriodResponse.SerializeToString,
+            ),
             'Append': grpc.unary_unary_rpc_method_handler(
                     servicer.Append,
                     request_deserializer=statledger_dot_v1_dot_service__pb2.AppendRequest.FromString,
@@ -619,6 +694,16 @@ def add_LedgerServiceServicer_to_server(servicer, server):
                     request_deserializer=statledger_dot_v1_dot_service__pb2.AppendStreamRequest.FromString,
                     response_serializer=statledger_dot_v1_dot_service__pb2.AppendStreamResponse.SerializeToString,
             ),
+            'ClosePeriod': grpc.unary_unary_rpc_method_handler(
+                    servicer.ClosePeriod,
+                    request_deserializer=statledger_dot_v1_dot_service__pb2.ClosePeriodRequest.FromString,
+                    response_serializer=statledger_dot_v1_dot_service__pb2.ClosePeriodResponse.SerializeToString,
+            ),
+            'CreateCheckpoint': grpc.unary_unary_rpc_method_handler(
+                    servicer.CreateCheckpoint,
+                    request_deserializer=statledger_dot_v1_dot_service__pb2.CreateCheckpointRequest.FromString,
+                    response_serializer=statledger_dot_v1_dot_service__pb2.CreateCheckpointResponse.SerializeToString,
+            ),
             'Explain': grpc.unary_unary_rpc_method_handler(
                     servicer.Explain,
                     request_deserializer=statledger_dot_v1_dot_service__pb2.ExplainRequest.FromString,
@@ -628,6 +713,11 @@ def add_LedgerServiceServicer_to_server(servicer, server):
                     servicer.ExplainAnnuity,
                     request_deserializer=statledger_dot_v1_dot_service__pb2.ExplainAnnuityRequest.FromString,
                     response_serializer=statledger_dot_v1_dot_service__pb2.ExplainAnnuityResponse.SerializeToString,
+            ),
+            'ExportEvents': grpc.unary_unary_rpc_method_handler(
+                    servicer.ExportEvents,
+                    request_deserializer=statledger_dot_v1_dot_service__pb2.ExportEventsRequest.FromString,
+                    response_serializer=statledger_dot_v1_dot_service__pb2.ExportEventsResponse.SerializeToString,
             ),
             'GetAdequacyRun': grpc.unary_unary_rpc_method_handler(
                     servicer.GetAdequacyRun,
@@ -744,6 +834,11 @@ def add_LedgerServiceServicer_to_server(servicer, server):
                     request_deserializer=statledger_dot_v1_dot_service__pb2.ListAnnuityValuationsRequest.FromString,
                     response_serializer=statledger_dot_v1_dot_service__pb2.ListAnnuityValuationsResponse.SerializeToString,
             ),
+            'ListClosedPeriods': grpc.unary_unary_rpc_method_handler(
+                    servicer.ListClosedPeriods,
+                    request_deserializer=statledger_dot_v1_dot_service__pb2.ListClosedPeriodsRequest.FromString,
+                    response_serializer=statledger_dot_v1_dot_service__pb2.ListClosedPeriodsResponse.SerializeToString,
+            ),
             'ListLots': grpc.unary_unary_rpc_method_handler(
                     servicer.ListLots,
                     request_deserializer=statledger_dot_v1_dot_service__pb2.ListLotsRequest.FromString,
@@ -822,6 +917,33 @@ class LedgerService:
     """
 
     @staticmethod
+    def AmendPeriod(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/statledger.v1.LedgerService/AmendPeriod',
+            statledger_dot_v1_dot_service__pb2.AmendPeriodRequest.SerializeToString,
+            statledger_dot_v1_dot_service__pb2.AmendPeriodResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
     def Append(request,
             target,
             options=(),
@@ -876,6 +998,60 @@ class LedgerService:
             _registered_method=True)
 
     @staticmethod
+    def ClosePeriod(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/statledger.v1.LedgerService/ClosePeriod',
+            statledger_dot_v1_dot_service__pb2.ClosePeriodRequest.SerializeToString,
+            statledger_dot_v1_dot_service__pb2.ClosePeriodResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def CreateCheckpoint(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/statledger.v1.LedgerService/CreateCheckpoint',
+            statledger_dot_v1_dot_service__pb2.CreateCheckpointRequest.SerializeToString,
+            statledger_dot_v1_dot_service__pb2.CreateCheckpointResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
     def Explain(request,
             target,
             options=(),
@@ -919,6 +1095,33 @@ class LedgerService:
             '/statledger.v1.LedgerService/ExplainAnnuity',
             statledger_dot_v1_dot_service__pb2.ExplainAnnuityRequest.SerializeToString,
             statledger_dot_v1_dot_service__pb2.ExplainAnnuityResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ExportEvents(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/statledger.v1.LedgerService/ExportEvents',
+            statledger_dot_v1_dot_service__pb2.ExportEventsRequest.SerializeToString,
+            statledger_dot_v1_dot_service__pb2.ExportEventsResponse.FromString,
             options,
             channel_credentials,
             insecure,
@@ -1540,6 +1743,33 @@ class LedgerService:
             '/statledger.v1.LedgerService/ListAnnuityValuations',
             statledger_dot_v1_dot_service__pb2.ListAnnuityValuationsRequest.SerializeToString,
             statledger_dot_v1_dot_service__pb2.ListAnnuityValuationsResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ListClosedPeriods(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/statledger.v1.LedgerService/ListClosedPeriods',
+            statledger_dot_v1_dot_service__pb2.ListClosedPeriodsRequest.SerializeToString,
+            statledger_dot_v1_dot_service__pb2.ListClosedPeriodsResponse.FromString,
             options,
             channel_credentials,
             insecure,

@@ -7,23 +7,15 @@ from typer import Option
 
 from service.cli.app import AtPosition, Format, FormatOption, KnownAt, app, command
 from service.cli.connection import Connection
+from service.cli.pages import event_table
 from service.cli.tables import Table, show
 from service.operations import appending, reading
 
 
 def _event_tables(page: reading.EventPage) -> Iterator[Table]:
-    rows = []
-    for recorded in page.events:
-        fields = dict(recorded.event)
-        named = [fields.pop(name) for name in ("date", "type", "id")]
-        rest = " ".join(f"{name}={value}" for name, value in fields.items())
-        rest = rest if len(rest) <= 160 else f"{rest[:157]}..."
-        rows.append((recorded.position, *named, recorded.recorded_at[:19], recorded.actor, rest))
-    more = (
-        "" if page.next_position is None else f" (more follow from position {page.next_position})"
-    )
-    columns = ("Position", "Date", "Type", "Id", "Recorded (UTC)", "Actor", "Fields")
-    yield Table(f"Events{more}", columns, rows)
+    following = page.next_position
+    more = "" if following is None else f" (more follow from position {following})"
+    yield event_table(f"Events{more}", page.events)
 
 
 @command(app, "events")

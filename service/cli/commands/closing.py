@@ -1,0 +1,116 @@
+"""`statledger close`, `amend` and `periods`."""
+
+from collections.abc import Iterator
+from typing import Annotated
+
+from typer import Argument, Option
+
+from service.cli.app import AtPosition, Format, FormatOption, KnownAt, app, command
+from service.cli.connection import Connection
+from service.cli.pages import event_table
+from service.cli.tables import Table, show
+from service.operations import closing
+
+PeriodEnd = Annotated[str, Argument(metavar="DATE", help="The quarter's last day, as YYYY-MM-DD.")]
+DryRun = Annotated[bool, Option("--dry-run", help="Check everything, and store nothing.")]
+
+
+def _receipt_tables(receipt: closing.CloseReceipt) -> Iterator[Table]:
+    yield Table(
+        "Not filed, as this is a dry run" if receipt.dry_run else f"Filed as {receipt.event_id}",
+        ("Period end", "AVR", "IMR", "Book value"),
+        [(receipt.as_of, receipt.avr, receipt.imr, receipt.book_value)],
+    )
+
+
+@command(app, "close")
+def close(
+    ledger: Connection,
+    period_end: PeriodEnd,
+    at_position: AtPosition = None,
+    note: Annotated[str | None, Option(help="A remark to keep with the close.")] = None,
+    dry_run: DryRun = False,
+    output: FormatOption = Format.TABLE,
+) -> None:
+    """Close a quarter: store its figures as filed. This cannot be undone, only amended."""
+    order = {"period_end": period_end, "at_position": at_position, "dry_run": dry_run}
+    show(ledger.call(closing.close_period, **order, note=note), output, _receipt_tables)
+
+
+@command(app, "amend")
+def amend(
+    ledger: Connection,
+    period_end: PeriodEnd,
+    reason: Annotated[str, Option(help="Why it is amended.")],
+    at_position: AtPosition = None,
+    dry_run: DryRun = False,
+    output: FormatOption = Format.TABLE,
+) -> None:
+    """File a closed quarter's restated figures in place of those filed before."""
+    order = {"period_end": period_end, "at_position": at_position, "dry_run": dry_run}
+    show(ledger.call(closing.amend_period, **order, note=reason), output, _receipt_tables)
+
+
+def _period_tables(found: closing.ClosedPeriods) -> Iterator[Table]:
+    yield Table(
+        "Closed periods",
+        (
+            "Period end", "Filings", "Position", "AVR as filed", "Restated less filed",
+            "IMR as filed", "Restated less filed", "Late events",
+        ),
+        [
+            (
+                period.period_end, len(period.filings), period.filings[-1].position,
+                period.avr.filed, period.avr.difference, period.imr.filed, period.imr.difference,
+                period.late_event_count,
+            )
+            for period in found.periods
+        ],
+    )  # fmt: skip
+    if errors := [(period.period_end, period.error) for period in found.periods if period.error]:
+        yield Table("Cannot be restated", ("Period end", "Why"), errors)
+
+
+def _detail_tables(found: closing.ClosedPeriods) -> Iterator[Table]:
+    yield from _period_tables(found)
+    (period,) = found.periods
+    yield Table(
+        "Filings",
+        ("Event", "Position", "Rules", "Recorded (UTC)", "Actor", "Note"),
+        [
+            (f.event_id, f.position, f.rules_version, f.recorded_at[:19], f.actor, f.note)
+            for f in period.filings
+        ],
+    )
+    if period.changes:
+        yield Table(
+            "Restated",
+            ("Cell", "Account", "Item", "As filed", "Restated", "Difference"),
+            [
+                (c.cell, c.account, c.label, c.filed, c.restated, c.difference)
+                for c in period.changes
+            ],
+        )
+    if period.late_event_count:
+        title = f"Late events ({len(period.late_events)} of {period.late_event_count})"
+        yield event_table(title, period.late_events)
+
+
+@command(app, "periods")
+def periods(
+    ledger: Connection,
+    period_end: Annotated[
+        str | None, Argument(metavar="[DATE]", help="One period, to see line by line.")
+    ] = None,
+    at_position: AtPosition = None,
+    known_at: KnownAt = None,
+    output: FormatOption = Format.TABLE,
+) -> None:
+    """List the closed periods, as filed and as restated."""
+    found = ledger.call(
+        closing.list_closed_periods,
+        period_end=period_end,
+        at_position=at_position,
+        known_at=known_at,
+    )
+    show(found, output, _detail_tables if period_end else _period_tables)
