@@ -158,13 +158,17 @@ def _add_converted(add: Any, event: object, row: int) -> list[Problem]:
     return []
 
 
+def _in_order(key: object) -> str:
+    """Protobuf keeps no order in a map. This one puts line 2 before 10, and 5.C before 6."""
+    return re.sub(r"^[0-9]+", lambda number: number[0].zfill(20), str(key))
+
+
 def _plain(field: Any, value: Any, sent: bool) -> Any:
     if field.message_type is None:
         return list(value) if field.is_repeated else value
     if _is_map(field):
         nested = field.message_type.fields[1].message_type is not None
-        # Protobuf keeps no order in a map. This one puts line 2 before line 10.
-        keys = sorted(value, key=lambda key: str(key).zfill(20) if str(key).isdigit() else key)
+        keys = sorted(value, key=_in_order)
         return {key: to_dict(value[key], sent=sent) if nested else value[key] for key in keys}
     if field.is_repeated:
         return [to_dict(item, sent=sent) for item in value]
