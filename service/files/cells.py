@@ -14,7 +14,7 @@ from service.files import cusip
 from service.files.dates import Dates
 from service.files.json_lines import NOT_JSON, decode_json, json_fault
 from service.files.numbers import Numbers, plain
-from service.files.source import Cell, DateOrder, Source, Unreadable, shown
+from service.files.source import Cell, Source, Unreadable, shown
 from service.files.table import Table, squash
 
 Converter = Callable[[Cell], Any]
@@ -106,21 +106,23 @@ class Cells:
         table: Table,
         date_columns: Sequence[int],
         number_columns: Sequence[int],
-        usual_order: DateOrder | None = None,
+        american: bool = False,
     ) -> None:
+        """An `american` table is read the American way wherever it shows nothing else."""
         self._source = source
         self.dates = Dates(
             source.options.date_order,
             functools.partial(table.texts, date_columns),
             table.epoch,
             source.warn,
-            usual_order,
+            "mdy" if american else None,
         )
-        # Spreadsheets that write decimal commas do not separate with commas.
+        # Spreadsheets that write decimal commas separate with semicolons, and never with commas.
+        point = table.separator == "," or (american and table.separator != ";")
         self.numbers = Numbers(
             source.options.decimal_mark,
             functools.partial(table.texts, number_columns),
-            "point" if table.separator == "," else None,
+            "point" if point else None,
         )
 
     def converter(self, name: str, shape: Shape) -> Converter:

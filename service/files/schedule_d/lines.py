@@ -207,7 +207,7 @@ def read_lines(source: Source, part: Part, required: Sequence[str] = ()) -> list
         table,
         [index for name, index in indexes.items() if name in DATES],
         [index for name, index in indexes.items() if name in (*AMOUNTS, "rate", "average_life")],
-        usual_order="mdy",  # as the statement prints them
+        american=True,
     )
     converters = _converters(cells)
     lines = []
