@@ -14,5 +14,12 @@ PAGE_BYTES = 3 * 2**20
 SERIES_POINTS = 800
 EXAMINER_LOSSES = 200
 PROBLEMS_LISTED = 10_000
+DRAFTS_LISTED = 40
+IMPORT_BYTES = 8 * 2**30  # one Import stream, which is spooled to a temporary file
+# Open at once on one server. Each kind has its own room, so that readers cannot crowd out writers.
+SUBSCRIPTIONS = 1_000
+UPLOADS = 64  # AppendStream and Import
+LONG_RUNS = 64  # two run, and the rest wait their turn
+CONNECTION_CALLS = 2_000  # at once on one connection; further calls wait
 FIRST_YEAR = 1900
 LAST_YEAR = 2199

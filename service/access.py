@@ -1,8 +1,24 @@
-"""Who may do what."""
+"""Who may do what: access tokens, and the guards that check them."""
 
+import contextlib
+import hashlib
+import re
+import secrets
+import time
+from collections.abc import Callable, Iterable, Mapping
 from typing import Protocol
 
+from ledger.errors import InvalidInput, NotFound, PermissionDenied, Unauthenticated
+from ledger.store.database import Database
+from ledger.store.tokens import EVERY_COMPANY, Token, Tokens
+from service.application import DEFAULT_COMPANY
 from service.operations.registry import Role
+
+ANONYMOUS = "anonymous"
+# The prefix lets the log's redaction, and secret scanners, know a token when they see one.
+SECRET = re.compile(r"stl_([0-9a-f]{12})_[0-9a-f]{64}")
+_LOCK = "tokens"
+_DAY_MICROSECONDS = 86_400 * 10**6
 
 
 class Guard(Protocol):
@@ -11,7 +27,147 @@ class Guard(Protocol):
 
 
 class OpenGuard:
-    """Lets anyone do anything. It is for a server on loopback."""
+    """Lets anyone do anything. It is for tests, and for a server inside another program."""
 
     def admit(self, authorization: str | None, company: str, role: Role) -> str:
-        return "anonymous"
+        return ANONYMOUS
+
+
+def recognize(guard: Guard, authorization: str | None) -> None:
+    """Refuses a caller with no live token, whatever its roles."""
+    with contextlib.suppress(PermissionDenied):
+        guard.admit(authorization, DEFAULT_COMPANY, Role.READER)
+
+
+def readable_by(guard: Guard | None, authorization: str | None) -> Callable[[str], bool]:
+    """A test of whether the caller may read a company."""
+
+    def may_read(company: str) -> bool:
+        try:
+            (guard or OpenGuard()).admit(authorization, company, Role.READER)
+        except PermissionDenied:
+            return False
+        return True
+
+    return may_read
+
+
+def _now() -> int:
+    return time.time_ns() // 1000
+
+
+def _digest(secret: str) -> bytes:
+    """A secret is 256 random bits, so a salt or a slow hash would add nothing."""
+    return hashlib.sha256(secret.encode()).digest()
+
+
+def status_of(token: Token) -> str:
+    if token.revoked_at is not None:
+        return "revoked"
+    return "expired" if token.expires_at is not None and token.expires_at <= _now() else "active"
+
+
+class TokenGuard:
+    """Demands a token once the ledger has ever had one, or from the start if `required`.
+
+    Nothing is cached, so a revocation holds on every server from the next request.
+    """
+
+    def __init__(self, database: Database, *, required: bool = False) -> None:
+        self._database, self._required = database, required
+
+    def is_required(self) -> bool:
+        if not self._required:
+            with self._database.reading() as session:
+                if Tokens(session).ever_issued():
+                    self._required = True
+        return self._required
+
+    def _token(self, authorization: str | None) -> Token:
+        scheme, _, secret = (authorization or "").strip().partition(" ")
+        if scheme.lower() != "bearer":
+            raise Unauthenticated(
+                "this server needs a token: give --token, or the header 'authorization: Bearer TOKEN'"
+            )
+        token = None
+        if SECRET.fullmatch(secret := secret.strip()):
+            with self._database.reading() as session:
+                token = Tokens(session).by_digest(_digest(secret))
+        if token is None:
+            raise Unauthenticated("the token is not one of this ledger's")
+        if (status := status_of(token)) != "active":
+            raise Unauthenticated(f"token {token.id} is {status}")
+        return token
+
+    def admit(self, authorization: str | None, company: str, role: Role) -> str:
+        if not self.is_required():
+            return ANONYMOUS
+        token = self._token(authorization)
+        held = (token.roles.get(name) for name in (company, EVERY_COMPANY))
+        if not any(name and Role[name.upper()] >= role for name in held):
+            raise PermissionDenied(
+                f"token {token.id} lacks the role {role.name.lower()} in company {company[:200]!r}"
+            )
+        return token.name
+
+    def admit_to_metrics(self, authorization: str | None) -> None:
+        """Metrics name every company, so no role in one company opens them."""
+        if self.is_required() and not (token := self._token(authorization)).metrics:
+            raise PermissionDenied(f"token {token.id} was not created with --metrics")
+
+
+def issue(
+    database: Database,
+    name: str,
+    roles: Mapping[str, Role],
+    *,
+    metrics: bool = False,
+    days: int | None = None,
+) -> tuple[Token, str]:
+    """Stores a new token, and returns it with its secret, which is kept nowhere."""
+    if name.casefold() == ANONYMOUS:
+        raise InvalidInput("is the actor of events that were sent with no token", "name")
+    token_id, now = secrets.token_hex(6), _now()
+    secret = f"stl_{token_id}_{secrets.token_hex(32)}"
+    expires_at = None if days is None else now + days * _DAY_MICROSECONDS
+    named = {company: role.name.lower() for company, role in roles.items()}
+    token = Token(token_id, name, metrics, now, expires_at, None, named)
+    with database.writing(_LOCK) as session:
+        Tokens(session).add(token, _digest(secret))
+    return token, secret
+
+
+def _meant(tokens: Tokens, reference: str) -> Token:
+    """The token with this id or secret, or the one active token with this name."""
+    if whole := SECRET.fullmatch(reference):
+        reference = whole[1]
+    stored = tokens.all()
+    found = [token for token in stored if token.id == reference] or [
+        token for token in stored if token.name == reference and status_of(token) == "active"
+    ]
+    if not found:
+        raise NotFound("no token has that id, and no active one has that name", "token")
+    if len(found) > 1:
+        ids = ", ".join(token.id for token in found)
+        raise InvalidInput(f"several tokens are named {reference!r}; give one of {ids}", "token")
+    return found[0]
+
+
+def grant(database: Database, reference: str, companies: Iterable[str], role: Role) -> Token:
+    """Sets a token's role in some companies, higher or lower than it was."""
+    with database.writing(_LOCK) as session:
+        tokens = Tokens(session)
+        token = _meant(tokens, reference)
+        if (status := status_of(token)) != "active":
+            raise InvalidInput(f"token {token.id} is {status}; create another", "token")
+        for company in companies:
+            tokens.set_role(token.id, company, role.name.lower())
+        return _meant(tokens, token.id)
+
+
+def revoke(database: Database, reference: str) -> Token:
+    with database.writing(_LOCK) as session:
+        tokens = Tokens(session)
+        token_id = _meant(tokens, reference).id
+        tokens.revoke(token_id, _now())
+        return _meant(tokens, token_id)

@@ -13,6 +13,7 @@ from typer import Option
 
 from service.application import DEFAULT_COMPANY
 from service.cli.connection import Connection, Target
+from service.cli.settings import ConfigFile, rank, setting
 
 DEFAULT_DATABASE = "statledger.db"
 
@@ -49,6 +50,9 @@ def _options(
     """An event-sourced ledger of the AVR, the IMR and related reserves."""
 
 
+Db = Annotated[str, setting("db", "A SQLite file or PostgreSQL URL.", "PATH_OR_URL")]
+
+
 class Format(enum.StrEnum):
     TABLE = "table"
     JSON = "json"
@@ -74,32 +78,29 @@ SegmentOption = Annotated[str | None, Option("--segment", metavar="NAME", help="
 FormatOption = Annotated[Format, Option("--format", case_sensitive=False, help="How to print it.")]
 
 
-def _setting(name: str, summary: str, metavar: str | None = None) -> Any:
-    variable = f"STATLEDGER_{name.upper().replace('-', '_')}"
-    return Option(f"--{name}", envvar=variable, metavar=metavar, help=summary)
-
-
 def _target(
+    invocation: typer.Context,
     db: Annotated[
         str | None,
-        _setting(
+        setting(
             "db", f"A SQLite file or PostgreSQL URL. Default: {DEFAULT_DATABASE}", "PATH_OR_URL"
         ),
     ] = None,
     server: Annotated[
-        str | None, _setting("server", "Go through this server instead.", "ADDRESS")
+        str | None, setting("server", "Go through this server instead.", "ADDRESS")
     ] = None,
-    company: Annotated[str, _setting("company", "Whose ledger.", "NAME")] = DEFAULT_COMPANY,
-    token: Annotated[str | None, _setting("token", "The server's access token.", "TOKEN")] = None,
-    tls: Annotated[bool, _setting("tls", "Use TLS, trusting the system's authorities.")] = False,
-    tls_ca: Annotated[Path | None, _setting("tls-ca", "Use TLS, trusting this authority.")] = None,
-    client_cert: Annotated[Path | None, _setting("client-cert", "A client certificate.")] = None,
-    client_key: Annotated[Path | None, _setting("client-key", "Its private key.")] = None,
+    company: Annotated[str, setting("company", "Whose ledger.", "NAME")] = DEFAULT_COMPANY,
+    token: Annotated[str | None, setting("token", "The server's access token.", "TOKEN")] = None,
+    tls: Annotated[bool, setting("tls", "Use TLS, trusting the system's authorities.")] = False,
+    tls_ca: Annotated[Path | None, setting("tls-ca", "Use TLS, trusting this authority.")] = None,
+    client_cert: Annotated[Path | None, setting("client-cert", "A client certificate.")] = None,
+    client_key: Annotated[Path | None, setting("client-key", "Its private key.")] = None,
+    config: ConfigFile = None,
 ) -> Target:
+    if db and server and (stronger := rank(invocation, "db") - rank(invocation, "server")):
+        db, server = (db, None) if stronger < 0 else (None, server)
     if db and server:
-        raise typer.BadParameter(
-            "give --db or --server, not both; check the STATLEDGER_ variables too"
-        )
+        raise typer.BadParameter("give --db or --server, not both")
     return Target(
         db or DEFAULT_DATABASE, server, company, token, tls, tls_ca, client_cert, client_key
     )

@@ -17,6 +17,7 @@ from ledger import errors
 from ledger.errors import InvalidInput, LedgerError, PermissionDenied, Unauthenticated
 from ledger.store.log import companies
 from ledger.validation import parse
+from service.access import readable_by
 from service.application import DEFAULT_COMPANY, Application
 from service.console import credentials
 from service.console.assets import assets, page, served_operations
@@ -246,7 +247,8 @@ class ConsoleServer:
                 raise errors.Cancelled("this takes too long for the console; use the command line")
 
         try:
-            result = operation.run(Call(self._application, actor, progress), question)
+            may_read = readable_by(self._guard, credentials.authorization_of(request))
+            result = operation.run(Call(self._application, actor, progress, may_read), question)
         finally:
             self._turns.release()
         return Response(200, "application/json", _ENCODER.encode(result))

@@ -5,112 +5,165 @@ Handlers run on the event loop and hand all work to threads, so an idle stream h
 
 import asyncio
 import contextlib
+import dataclasses
 import logging
 import tempfile
 import threading
-from collections.abc import AsyncIterator, Callable, Iterator
+import time
+from collections.abc import Awaitable, Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import IO, Any, TypeVar
 
 import grpc
 from msgspec.structs import replace
 
-from ledger.errors import Cancelled, InvalidInput, LedgerError, StorageUnavailable
-from service.access import Guard
-from service.application import Application
+from ledger import limits
+from ledger.errors import Cancelled, InvalidInput, LedgerError, LimitExceeded, StorageUnavailable
+from ledger.store.log import Log
+from service.access import Guard, readable_by, recognize
+from service.application import DEFAULT_COMPANY, Application
 from service.batch import Batch, Row
 from service.grpc import messages, status
-from service.operations.appending import store
+from service.grpc.streams import Heads, Room, Turns, Watch, abandon
+from service.metrics import Metrics
+from service.operations.appending import EventBatch, store
 from service.operations.registry import Call, Operation, Role, operations
 from statledger.transport import TRAILER_HEADER
 
 T = TypeVar("T")
 Context = grpc.aio.ServicerContext[Any, Any]
+Prepared = tuple[Call, EventBatch, Iterable[Row]]
 
 SERVICE = "statledger.v1.LedgerService"
-POLL_SECONDS = 0.25  # how soon a subscriber sees what another server stored
 _PROGRESS_SECONDS = 0.1
-# Apart, so that writers waiting for a lock, or long runs, never hold up a report.
-_THREADS = {"read": 8, "write": 8, "run": 2}
+# Apart, so that writers waiting for a lock, long runs and subscribers never hold up a report.
+_THREADS = {"read": 8, "follow": 4, "check": 4, "prepare": 4, "write": 32, "run": 2}
 
 log = logging.getLogger("statledger.grpc")
 
 
-def _header(context: Context, name: str) -> str | None:
+def header(context: Context, name: str) -> str | None:
     values = [value for key, value in context.invocation_metadata() or () if key == name]
     return str(values[0]) if values else None
 
 
+async def refuse(context: Context, error: LedgerError) -> None:
+    asked = header(context, TRAILER_HEADER) or ""
+    room = int(asked[:9]) // 2 if asked.isdecimal() else status.DEFAULT_ROOM_BYTES
+    code, message, details = status.status_of(error, min(room, status.MOST_ROOM_BYTES))
+    await context.abort(code, message, (("grpc-status-details-bin", details),))
+
+
+@dataclasses.dataclass(slots=True)
+class Rpc:
+    """One call in progress. The company and the actor are those of its latest message."""
+
+    operation: Operation
+    context: Context
+    authorization: str | None
+    company: str | None = None
+    actor: str | None = None
+
+
 class Handlers:
-    def __init__(self, application: Application, guard: Guard) -> None:
-        self._application, self._guard = application, guard
+    def __init__(self, application: Application, guard: Guard, metrics: Metrics) -> None:
+        self._application, self._guard, self._metrics = application, guard, metrics
         self._pools = {name: ThreadPoolExecutor(size, name) for name, size in _THREADS.items()}
         self._loop = asyncio.get_running_loop()
-        self._appended = asyncio.Event()
-        self._stopping = False
+        self._stopping: asyncio.Future[None] = self._loop.create_future()
+        self._room, self._turns = Room(), Turns()
+        self._heads = Heads(lambda names: self._in("follow", self._positions, names))
+        self._polling = asyncio.ensure_future(self._heads.poll())
+        metrics.open_streams = self._room.open
         application.listeners.append(self._on_commit)
 
     def _on_commit(self, company: str, batch: Batch) -> None:
-        self._loop.call_soon_threadsafe(self._wake_subscribers)
+        with contextlib.suppress(RuntimeError):  # the loop has closed; the commit stands
+            self._loop.call_soon_threadsafe(self._heads.advance, company, batch.head.position)
 
-    def _wake_subscribers(self) -> None:
-        self._appended.set()
-        self._appended = asyncio.Event()
+    def _positions(self, companies: list[str]) -> dict[str, int]:
+        with self._application.database.reading() as session:
+            return {name: Log(session, name).head().position for name in companies}
 
     def stop_streams(self) -> None:
-        """Ends subscriptions now and append streams after their batch, so clients move on."""
-        self._stopping = True
-        self._wake_subscribers()
+        """Ends subscriptions now and uploads after the batch in hand, so that clients move on."""
+        self._stopping.set_result(None)
+        self._polling.cancel()
 
     def close(self) -> None:
         for pool in self._pools.values():
             pool.shutdown(cancel_futures=True)
         self._application.listeners.remove(self._on_commit)
 
-    def _check_running(self) -> None:
-        if self._stopping:
-            raise StorageUnavailable("the server is stopping")
-
     def _in(self, pool: str, work: Callable[..., T], *arguments: Any) -> "asyncio.Future[T]":
         return self._loop.run_in_executor(self._pools[pool], work, *arguments)
 
-    def _admitted(self, operation: Operation, authorization: str | None, message: Any) -> Call:
-        company = message.company if message.HasField("company") else "main"
-        return Call(self._application, self._guard.admit(authorization, company, operation.role))
+    def _admitted(self, rpc: Rpc, message: Any) -> Call:
+        rpc.company = message.company if message.HasField("company") else DEFAULT_COMPANY
+        rpc.actor = self._guard.admit(rpc.authorization, rpc.company, rpc.operation.role)
+        may_read = readable_by(self._guard, rpc.authorization)
+        return Call(self._application, rpc.actor, may_read=may_read)
 
-    @contextlib.asynccontextmanager
-    async def _answering(self, operation: Operation, context: Context) -> AsyncIterator[str | None]:
-        """Gives the authorization header, and turns any failure into a status."""
+    def _opened(self, rpc: Rpc, raw: bytes) -> tuple[Call, Any]:
+        message = messages.read_message(rpc.operation, raw)
+        return self._admitted(rpc, message), message
+
+    async def recognize(self, authorization: str | None) -> None:
+        await self._in("check", recognize, self._guard, authorization)
+
+    def _recheck(self, rpc: Rpc) -> Awaitable[object]:
+        if rpc.company is None:
+            return self.recognize(rpc.authorization)
+        admit = self._guard.admit
+        return self._in("check", admit, rpc.authorization, rpc.company, rpc.operation.role)
+
+    def _watch(self, rpc: Rpc) -> Watch:
+        return Watch(lambda: self._recheck(rpc), self._stopping)
+
+    async def _answer(
+        self, rpc: Rpc, serve: Callable[[Rpc, Any], Awaitable[Any]], request: Any
+    ) -> Any:
+        """Turns any failure into a status, and counts and logs the call."""
+        started, code = time.perf_counter(), Cancelled.code
         try:
-            yield _header(context, "authorization")
+            answer = await serve(rpc, request)
+            code = "OK"
+            return answer
         except Exception as error:
             if not isinstance(error, LedgerError):
-                if context.done():
-                    return  # the caller has gone, and that is what failed
-                log.exception("%s failed", operation.name)
+                if rpc.context.done():
+                    return b""  # the caller has gone, and that is what failed
+                log.exception("%s failed", rpc.operation.name)
                 error = LedgerError("the server failed; its log has the details")
-            asked = _header(context, TRAILER_HEADER) or ""
-            room = int(asked[:9]) // 2 if asked.isdecimal() else status.DEFAULT_ROOM_BYTES
-            code, message, details = status.status_of(error, min(room, status.MOST_ROOM_BYTES))
-            await context.abort(code, message, (("grpc-status-details-bin", details),))
+            code = error.code
+            await refuse(rpc.context, error)
+        finally:
+            self._record(rpc, code, time.perf_counter() - started)
 
-    async def _unary(self, operation: Operation, raw: bytes, context: Context) -> bytes:
-        def work(authorization: str | None) -> bytes:
-            if operation.name == "Append":
-                return self._store(operation, *self._prepare(operation, authorization, raw))
-            message = messages.read_message(operation, raw)
-            call = self._admitted(operation, authorization, message)
+    def _record(self, rpc: Rpc, code: str, seconds: float) -> None:
+        name = rpc.operation.name
+        self._metrics.count_call(name, code, seconds)
+        routine = code == "OK" and rpc.operation.role is Role.READER
+        level = logging.DEBUG if routine else logging.INFO
+        if log.isEnabledFor(level):
+            # A refusal's text can quote the request, so only its code is logged.
+            facts = {"rpc": name, "code": code, "company": rpc.company and rpc.company[:200]}
+            log.log(level, "call", extra=facts | {"actor": rpc.actor, "seconds": round(seconds, 4)})
+
+    async def _unary(self, rpc: Rpc, raw: bytes) -> bytes:
+        operation = rpc.operation
+
+        def work() -> bytes:
+            call, message = self._opened(rpc, raw)
             result = operation.run(call, messages.request_of(operation, message))
             return messages.write_message(operation, result)
 
-        async with self._answering(operation, context) as authorization:
-            return await self._in(
-                "read" if operation.role is Role.READER else "write", work, authorization
-            )
-        return b""
+        if operation.name == "Append":
+            return await self._store(rpc, await self._in("prepare", self._prepare, rpc, raw))
+        return await self._in("read" if operation.role is Role.READER else "write", work)
 
-    async def _progress(self, operation: Operation, raw: bytes, context: Context) -> None:
-        gone = threading.Event()
+    async def _progress(self, rpc: Rpc, raw: bytes) -> None:
+        operation, gone = rpc.operation, threading.Event()
         latest = sent = (0, 0)
 
         def progress(done: int, total: int) -> None:
@@ -119,57 +172,60 @@ class Handlers:
             if gone.is_set():
                 raise Cancelled("the caller stopped the run")
 
-        def work(call: Call) -> bytes:
+        def work() -> bytes:
             progress(0, 0)
-            result = operation.run(call, messages.request_of(operation, message))
+            request = messages.request_of(operation, message)
+            result = operation.run(dataclasses.replace(call, progress=progress), request)
             return messages.write_message(operation, {"result": result})
 
-        async with self._answering(operation, context) as authorization:
-            message = messages.read_message(operation, raw)
-            call = await self._in("read", self._admitted, operation, authorization, message)
-            running = self._in("run", work, Call(call.application, call.actor, progress))
+        call, message = await self._in("check", self._opened, rpc, raw)
+        with self._room.holding("run"):
+            watch, running = self._watch(rpc), self._in("run", work)
             try:
                 while not (await asyncio.wait([running], timeout=_PROGRESS_SECONDS))[0]:
+                    await watch.check_token()
                     if latest != sent:
                         sent = latest
                         fields = {"done": sent[0], "total": sent[1]}
-                        await context.write(messages.write_message(operation, fields))
-                await context.write(running.result())
+                        await rpc.context.write(messages.write_message(operation, fields))
+                await rpc.context.write(running.result())
             finally:
                 gone.set()
-                running.cancel()
+                abandon(running)
 
-    def _prepare(
-        self, operation: Operation, authorization: str | None, raw: bytes
-    ) -> tuple[Call, Any, list[Row]]:
-        message = messages.read_message(operation, raw)
-        call = self._admitted(operation, authorization, message)
-        return call, messages.options_of(operation, message), list(messages.rows_of(message))
+    def _prepare(self, rpc: Rpc, raw: bytes) -> Prepared:
+        call, message = self._opened(rpc, raw)
+        return call, messages.options_of(rpc.operation, message), list(messages.rows_of(message))
 
-    def _store(self, operation: Operation, call: Call, options: Any, rows: Any) -> bytes:
-        return messages.write_message(operation, store(call, options, rows))
+    async def _store(self, rpc: Rpc, batch: Prepared) -> bytes:
+        def work() -> bytes:
+            return messages.write_message(rpc.operation, store(*batch))
 
-    async def _both_streams(self, operation: Operation, requests: Any, context: Context) -> None:
-        async def read(authorization: str | None) -> tuple[Call, Any, list[Row]] | None:
-            raw = await context.read()
+        return await self._turns.take(batch[1].company, lambda: self._in("write", work))
+
+    async def _both_streams(self, rpc: Rpc, requests: Any) -> None:
+        async def read() -> Prepared | None:
+            raw = await rpc.context.read()
             if raw is grpc.aio.EOF:
                 return None
-            return await self._in("read", self._prepare, operation, authorization, raw)
+            return await self._in("prepare", self._prepare, rpc, raw)
 
-        async with self._answering(operation, context) as authorization:
+        await self._recheck(rpc)
+        with self._room.holding("upload"):
             # The next batch is validated while this one waits for the disk.
-            following = asyncio.ensure_future(read(authorization))
+            watch, following = self._watch(rpc), asyncio.ensure_future(read())
             try:
-                while batch := await following:
-                    self._check_running()
-                    storing = self._in("write", self._store, operation, *batch)
-                    following = asyncio.ensure_future(read(authorization))
-                    await context.write(await storing)
+                while batch := await watch.until(following):
+                    watch.check_running()
+                    await watch.check_token()  # the batch may have been read long ago
+                    following = asyncio.ensure_future(read())
+                    await rpc.context.write(await self._store(rpc, batch))
             finally:
-                if not following.cancel() and not following.cancelled():
-                    following.exception()  # marks it as seen
+                abandon(following)
 
-    async def _client_stream(self, operation: Operation, requests: Any, context: Context) -> bytes:
+    async def _client_stream(self, rpc: Rpc, requests: Any) -> bytes:
+        operation = rpc.operation
+
         def rows(spool: IO[bytes], sizes: list[int]) -> Iterator[Row]:
             spool.seek(0)
             row = 1
@@ -180,51 +236,49 @@ class Handlers:
                 yield from messages.rows_of(part, row)
                 row += len(part.events)
 
-        async with self._answering(operation, context) as authorization:
-            # Spooled first, so that a slow sender never holds the company's write lock.
-            with tempfile.TemporaryFile() as spool:
-                sizes: list[int] = []
-                async for raw in requests:
-                    if not sizes:
-                        first = messages.read_message(operation, raw)
-                        call = await self._in(
-                            "read", self._admitted, operation, authorization, first
-                        )
-                        options = messages.options_of(operation, first)
-                    sizes.append(await self._in("read", _spooled, spool, raw))
-                # A broken stream can end just as a finished one does.
-                if not sizes or not messages.read_message(operation, raw).last:
-                    raise InvalidInput("the stream ended before a part marked as the last", "last")
-                call = await self._in("read", self._admitted, operation, authorization, first)
-                parts = rows(spool, sizes)
-                return await self._in("write", self._store, operation, call, options, parts)
-        return b""
+        await self._recheck(rpc)
+        # Spooled first, so that a slow sender never holds the company's write lock.
+        with self._room.holding("upload"), _spool() as spool:
+            watch, last = self._watch(rpc), b""
+            sizes: list[int] = []
+            while (raw := await watch.until(rpc.context.read())) is not grpc.aio.EOF:
+                if not sizes:
+                    call, first = await self._in("prepare", self._opened, rpc, raw)
+                    options = messages.options_of(operation, first)
+                watch.check_running()
+                await watch.check_token()
+                sizes.append(await self._in("prepare", _spooled, spool, raw))
+                last = raw
+            # A broken stream can end just as a finished one does.
+            if not messages.read_message(operation, last).last:
+                raise InvalidInput("the stream ended before a part marked as the last", "last")
+            await self._recheck(rpc)
+            return await self._store(rpc, (call, options, rows(spool, sizes)))
 
-    async def _server_stream(self, operation: Operation, raw: bytes, context: Context) -> None:
-        def read(authorization: str | None, after: int | None) -> tuple[int, bool, bytes]:
-            call = self._admitted(operation, authorization, message)
-            request = messages.request_of(operation, message)
-            request = request if after is None else replace(request, after_position=after)
-            page = operation.run(call, request)
-            seen = page.events[-1].position if page.events else request.after_position
-            send = page.events or after is None  # an empty first page says that it is connected
-            return (
-                seen,
-                seen < page.position,
-                messages.write_message(operation, page) if send else b"",
-            )
+    async def _server_stream(self, rpc: Rpc, raw: bytes) -> None:
+        operation = rpc.operation
 
-        async with self._answering(operation, context) as authorization:
-            message, after = messages.read_message(operation, raw), None
+        def read(after: int, is_first: bool) -> tuple[int, bytes | None]:
+            call = self._admitted(rpc, message)
+            page = operation.run(call, replace(request, after_position=after))
+            seen = page.events[-1].position if page.events else after
+            send = page.events or is_first  # an empty first page says that it is connected
+            return seen, messages.write_message(operation, page) if send else None
+
+        _, message = await self._in("check", self._opened, rpc, raw)
+        request = messages.request_of(operation, message)
+        with self._room.holding("subscription"):
+            watch, after, is_first = self._watch(rpc), request.after_position, True
             while True:
-                self._check_running()
-                appended, first = self._appended, after is None
-                after, behind, page = await self._in("read", read, authorization, after)
-                if page or first:
-                    await context.write(page)
-                if not behind:
-                    with contextlib.suppress(TimeoutError):
-                        await asyncio.wait_for(appended.wait(), POLL_SECONDS)
+                watch.check_running()
+                # Begun before the read, so that a commit during the read is not missed.
+                grown = asyncio.ensure_future(self._heads.beyond(request.company, after))
+                try:
+                    after, page = await self._in("follow", read, after, is_first)
+                    await watch.until(grown if page is None else rpc.context.write(page))
+                finally:
+                    abandon(grown)
+                is_first = False
 
     def service(self) -> grpc.GenericRpcHandler:
         shapes: dict[str, tuple[Callable[..., Any], Callable[..., Any]]] = {
@@ -239,7 +293,8 @@ class Handlers:
             register, serve = shapes[operation.shape]
 
             async def bound(request: Any, context: Context) -> Any:
-                return await serve(operation, request, context)
+                rpc = Rpc(operation, context, header(context, "authorization"))
+                return await self._answer(rpc, serve, request)
 
             return register(bound)
 
@@ -247,8 +302,21 @@ class Handlers:
         return grpc.method_handlers_generic_handler(SERVICE, methods)
 
 
-def _spooled(spool: IO[bytes], raw: bytes) -> int:
+def _spool() -> IO[bytes]:
     try:
-        return spool.write(raw)
+        return tempfile.TemporaryFile()
     except OSError as error:
         raise StorageUnavailable(f"cannot spool the import: {error}") from None
+
+
+def _spooled(spool: IO[bytes], raw: bytes) -> int:
+    if spool.tell() + len(raw) > limits.IMPORT_BYTES:
+        raise LimitExceeded(f"an import holds at most {limits.IMPORT_BYTES:,} bytes; split it")
+    try:
+        size = spool.write(raw)
+        spool.flush()
+    except OSError as error:
+        with contextlib.suppress(OSError):
+            spool.close()  # or closing it later would fail again, and hide this cause
+        raise StorageUnavailable(f"cannot spool the import: {error}") from None
+    return size

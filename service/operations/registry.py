@@ -36,6 +36,7 @@ class Call:
     application: Application
     actor: str
     progress: Progress = no_progress  # raises Cancelled once the caller has gone
+    may_read: Callable[[str], bool] = lambda company: True  # for what names other companies
 
 
 @dataclass(frozen=True)

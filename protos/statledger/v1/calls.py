@@ -468,6 +468,25 @@ class Calls(Transport):
             self.call("ListClosedPeriods", _given, retry=True),
         )
 
+    def list_companies(self) -> service_pb2.ListCompaniesResponse:
+        """Every company that the caller may read. The request names any one of them."""
+        _given: dict[str, Any] = {}
+        return cast(
+            service_pb2.ListCompaniesResponse, self.call("ListCompanies", _given, retry=True)
+        )
+
+    def list_drafts(
+        self, *, as_of: datetime.date | str | None = None
+    ) -> service_pb2.ListDraftsResponse:
+        """The pages that the scheduler has drafted for each quarter."""
+        _given: dict[str, Any] = {"as_of": as_of}
+        return cast(service_pb2.ListDraftsResponse, self.call("ListDrafts", _given, retry=True))
+
+    def list_jobs(self) -> service_pb2.ListJobsResponse:
+        """The last result of each scheduled job, whichever server ran it."""
+        _given: dict[str, Any] = {}
+        return cast(service_pb2.ListJobsResponse, self.call("ListJobs", _given, retry=True))
+
     def list_lots(
         self,
         as_of: datetime.date | str,

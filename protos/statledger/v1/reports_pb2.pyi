@@ -2282,6 +2282,109 @@ class DowngradedLoss(_message.Message):
 Global___DowngradedLoss: _TypeAlias = DowngradedLoss  # noqa: Y015
 
 @_typing.final
+class Draft(_message.Message):
+    """A quarter's AVR and IMR pages as the scheduler found them. A draft closes nothing."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    @_typing.final
+    class AvrEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        @_builtins.property
+        def value(self) -> Global___AvrLine: ...
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: Global___AvrLine | None = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _typing.Literal["value", b"value"]  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    @_typing.final
+    class ImrEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.str
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.str = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    AS_OF_FIELD_NUMBER: _builtins.int
+    POSITION_FIELD_NUMBER: _builtins.int
+    HEAD_HASH_FIELD_NUMBER: _builtins.int
+    RULES_VERSION_FIELD_NUMBER: _builtins.int
+    DRAFTED_AT_FIELD_NUMBER: _builtins.int
+    WARNINGS_FIELD_NUMBER: _builtins.int
+    AVR_FIELD_NUMBER: _builtins.int
+    IMR_FIELD_NUMBER: _builtins.int
+    AMORTIZATION_FIELD_NUMBER: _builtins.int
+    as_of: _builtins.str
+    """The quarter's last day."""
+    position: _builtins.int
+    """The last event that it counts. Any report at this position agrees with it."""
+    head_hash: _builtins.str
+    """That event's hash, in hexadecimal."""
+    rules_version: _builtins.str
+    """The version of the built-in rules."""
+    drafted_at: _builtins.str
+    """When it was drafted, in UTC."""
+    @_builtins.property
+    def warnings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """What a reader should know before relying on it."""
+
+    @_builtins.property
+    def avr(self) -> _containers.MessageMap[_builtins.str, Global___AvrLine]:
+        """Lines 1 to 16 of the AVR page."""
+
+    @_builtins.property
+    def imr(self) -> _containers.ScalarMap[_builtins.str, _builtins.str]:
+        """Lines 1 to 6 of the general account's IMR page."""
+
+    @_builtins.property
+    def amortization(self) -> _containers.RepeatedCompositeFieldContainer[Global___Release]:
+        """The 31 rows of its grid."""
+
+    def __init__(
+        self,
+        *,
+        as_of: _builtins.str = ...,
+        position: _builtins.int = ...,
+        head_hash: _builtins.str = ...,
+        rules_version: _builtins.str = ...,
+        drafted_at: _builtins.str = ...,
+        warnings: _abc.Iterable[_builtins.str] | None = ...,
+        avr: _abc.Mapping[_builtins.str, Global___AvrLine] | None = ...,
+        imr: _abc.Mapping[_builtins.str, _builtins.str] | None = ...,
+        amortization: _abc.Iterable[Global___Release] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["amortization", b"amortization", "as_of", b"as_of", "avr", b"avr", "drafted_at", b"drafted_at", "head_hash", b"head_hash", "imr", b"imr", "position", b"position", "rules_version", b"rules_version", "warnings", b"warnings"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Draft: _TypeAlias = Draft  # noqa: Y015
+
+@_typing.final
 class Filing(_message.Message):
     """A close or an amendment."""
 
@@ -2805,6 +2908,59 @@ class ImrOpening(_message.Message):
 Global___ImrOpening: _TypeAlias = ImrOpening  # noqa: Y015
 
 @_typing.final
+class JobResult(_message.Message):
+    """A scheduled job's last run."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    JOB_FIELD_NUMBER: _builtins.int
+    STATUS_FIELD_NUMBER: _builtins.int
+    DUE_AT_FIELD_NUMBER: _builtins.int
+    STARTED_AT_FIELD_NUMBER: _builtins.int
+    FINISHED_AT_FIELD_NUMBER: _builtins.int
+    RESULT_FIELD_NUMBER: _builtins.int
+    LAST_SUCCESS_AT_FIELD_NUMBER: _builtins.int
+    job: _builtins.str
+    """draft, verify, checkpoint or backup."""
+    status: _builtins.str
+    """An interrupted run is taken up again. One of running, succeeded, failed, interrupted."""
+    due_at: _builtins.str
+    """When it was due, in UTC."""
+    started_at: _builtins.str
+    """When it started."""
+    finished_at: _builtins.str
+    """When it ended."""
+    result: _builtins.str
+    """What it did, or why it failed."""
+    last_success_at: _builtins.str
+    """When the job last ended well."""
+    def __init__(
+        self,
+        *,
+        job: _builtins.str = ...,
+        status: _builtins.str = ...,
+        due_at: _builtins.str = ...,
+        started_at: _builtins.str = ...,
+        finished_at: _builtins.str | None = ...,
+        result: _builtins.str = ...,
+        last_success_at: _builtins.str | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_finished_at", b"_finished_at", "_last_success_at", b"_last_success_at", "finished_at", b"finished_at", "last_success_at", b"last_success_at"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_finished_at", b"_finished_at", "_last_success_at", b"_last_success_at", "due_at", b"due_at", "finished_at", b"finished_at", "job", b"job", "last_success_at", b"last_success_at", "result", b"result", "started_at", b"started_at", "status", b"status"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__finished_at: _TypeAlias = _typing.Literal["finished_at"]  # noqa: Y015
+    _WhichOneofArgType__finished_at: _TypeAlias = _typing.Literal["_finished_at", b"_finished_at"]  # noqa: Y015
+    _WhichOneofReturnType__last_success_at: _TypeAlias = _typing.Literal["last_success_at"]  # noqa: Y015
+    _WhichOneofArgType__last_success_at: _TypeAlias = _typing.Literal["_last_success_at", b"_last_success_at"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__finished_at) -> _WhichOneofReturnType__finished_at | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__last_success_at) -> _WhichOneofReturnType__last_success_at | None: ...
+
+Global___JobResult: _TypeAlias = JobResult  # noqa: Y015
+
+@_typing.final
 class JournalEntry(_message.Message):
     """One debit and its equal credit."""
 
@@ -2845,6 +3001,42 @@ class JournalEntry(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___JournalEntry: _TypeAlias = JournalEntry  # noqa: Y015
+
+@_typing.final
+class LogHead(_message.Message):
+    """The end of a company's log."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    COMPANY_FIELD_NUMBER: _builtins.int
+    POSITION_FIELD_NUMBER: _builtins.int
+    HEAD_HASH_FIELD_NUMBER: _builtins.int
+    RECORDED_AT_FIELD_NUMBER: _builtins.int
+    company: _builtins.str
+    """Whose log."""
+    position: _builtins.int
+    """The last position; 0 for an empty log."""
+    head_hash: _builtins.str
+    """Its hash, in hexadecimal."""
+    recorded_at: _builtins.str
+    """When it was recorded, in UTC."""
+    def __init__(
+        self,
+        *,
+        company: _builtins.str = ...,
+        position: _builtins.int = ...,
+        head_hash: _builtins.str = ...,
+        recorded_at: _builtins.str | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_recorded_at", b"_recorded_at", "recorded_at", b"recorded_at"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_recorded_at", b"_recorded_at", "company", b"company", "head_hash", b"head_hash", "position", b"position", "recorded_at", b"recorded_at"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__recorded_at: _TypeAlias = _typing.Literal["recorded_at"]  # noqa: Y015
+    _WhichOneofArgType__recorded_at: _TypeAlias = _typing.Literal["_recorded_at", b"_recorded_at"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__recorded_at) -> _WhichOneofReturnType__recorded_at | None: ...
+
+Global___LogHead: _TypeAlias = LogHead  # noqa: Y015
 
 @_typing.final
 class NoteAmounts(_message.Message):

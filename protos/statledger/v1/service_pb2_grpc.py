@@ -195,6 +195,21 @@ class LedgerServiceStub:
                 request_serializer=statledger_dot_v1_dot_service__pb2.ListClosedPeriodsRequest.SerializeToString,
                 response_deserializer=statledger_dot_v1_dot_service__pb2.ListClosedPeriodsResponse.FromString,
                 _registered_method=True)
+        self.ListCompanies = channel.unary_unary(
+                '/statledger.v1.LedgerService/ListCompanies',
+                request_serializer=statledger_dot_v1_dot_service__pb2.ListCompaniesRequest.SerializeToString,
+                response_deserializer=statledger_dot_v1_dot_service__pb2.ListCompaniesResponse.FromString,
+                _registered_method=True)
+        self.ListDrafts = channel.unary_unary(
+                '/statledger.v1.LedgerService/ListDrafts',
+                request_serializer=statledger_dot_v1_dot_service__pb2.ListDraftsRequest.SerializeToString,
+                response_deserializer=statledger_dot_v1_dot_service__pb2.ListDraftsResponse.FromString,
+                _registered_method=True)
+        self.ListJobs = channel.unary_unary(
+                '/statledger.v1.LedgerService/ListJobs',
+                request_serializer=statledger_dot_v1_dot_service__pb2.ListJobsRequest.SerializeToString,
+                response_deserializer=statledger_dot_v1_dot_service__pb2.ListJobsResponse.FromString,
+                _registered_method=True)
         self.ListLots = channel.unary_unary(
                 '/statledger.v1.LedgerService/ListLots',
                 request_serializer=statledger_dot_v1_dot_service__pb2.ListLotsRequest.SerializeToString,
@@ -557,6 +572,33 @@ class LedgerServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def ListCompanies(self, request, context):
+        """Every company that the caller may read. The request names any one of them.
+
+        Role: reader.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def ListDrafts(self, request, context):
+        """The pages that the scheduler has drafted for each quarter.
+
+        Role: reader.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def ListJobs(self, request, context):
+        """The last result of each scheduled job, whichever server ran it.
+
+        Role: reader.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
     def ListLots(self, request, context):
         """The lots held on any date, a page at a time.
 
@@ -838,6 +880,21 @@ def add_LedgerServiceServicer_to_server(servicer, server):
                     servicer.ListClosedPeriods,
                     request_deserializer=statledger_dot_v1_dot_service__pb2.ListClosedPeriodsRequest.FromString,
                     response_serializer=statledger_dot_v1_dot_service__pb2.ListClosedPeriodsResponse.SerializeToString,
+            ),
+            'ListCompanies': grpc.unary_unary_rpc_method_handler(
+                    servicer.ListCompanies,
+                    request_deserializer=statledger_dot_v1_dot_service__pb2.ListCompaniesRequest.FromString,
+                    response_serializer=statledger_dot_v1_dot_service__pb2.ListCompaniesResponse.SerializeToString,
+            ),
+            'ListDrafts': grpc.unary_unary_rpc_method_handler(
+                    servicer.ListDrafts,
+                    request_deserializer=statledger_dot_v1_dot_service__pb2.ListDraftsRequest.FromString,
+                    response_serializer=statledger_dot_v1_dot_service__pb2.ListDraftsResponse.SerializeToString,
+            ),
+            'ListJobs': grpc.unary_unary_rpc_method_handler(
+                    servicer.ListJobs,
+                    request_deserializer=statledger_dot_v1_dot_service__pb2.ListJobsRequest.FromString,
+                    response_serializer=statledger_dot_v1_dot_service__pb2.ListJobsResponse.SerializeToString,
             ),
             'ListLots': grpc.unary_unary_rpc_method_handler(
                     servicer.ListLots,
@@ -1770,6 +1827,87 @@ class LedgerService:
             '/statledger.v1.LedgerService/ListClosedPeriods',
             statledger_dot_v1_dot_service__pb2.ListClosedPeriodsRequest.SerializeToString,
             statledger_dot_v1_dot_service__pb2.ListClosedPeriodsResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ListCompanies(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/statledger.v1.LedgerService/ListCompanies',
+            statledger_dot_v1_dot_service__pb2.ListCompaniesRequest.SerializeToString,
+            statledger_dot_v1_dot_service__pb2.ListCompaniesResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ListDrafts(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/statledger.v1.LedgerService/ListDrafts',
+            statledger_dot_v1_dot_service__pb2.ListDraftsRequest.SerializeToString,
+            statledger_dot_v1_dot_service__pb2.ListDraftsResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ListJobs(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/statledger.v1.LedgerService/ListJobs',
+            statledger_dot_v1_dot_service__pb2.ListJobsRequest.SerializeToString,
+            statledger_dot_v1_dot_service__pb2.ListJobsResponse.FromString,
             options,
             channel_credentials,
             insecure,

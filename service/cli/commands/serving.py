@@ -1,39 +1,148 @@
 """`statledger serve`."""
 
 import contextlib
+import enum
 import signal
 import sys
 import threading
+from pathlib import Path
 from typing import Annotated
+from urllib.parse import urlencode
 
-from typer import Option
+from ledger.validation import parse
+from service.application import DEFAULT_COMPANY, Application
+from service.cli.app import DEFAULT_DATABASE, Db, app
+from service.cli.job_options import BACKUPS_KEPT, BackupDir, BackupKeep, job_work
+from service.cli.settings import ConfigFile, setting
+from service.operations.queries import CompanyRequest
 
-from ledger.errors import InvalidInput
-from service.application import Application
-from service.cli.app import DEFAULT_DATABASE, app
+DEFAULT_LISTEN, DEFAULT_CONSOLE = "127.0.0.1:50051", "127.0.0.1:8080"
+OFF = "off"
+
+
+class LogLevel(enum.StrEnum):
+    DEBUG = "debug"
+    INFO = "info"
+    WARNING = "warning"
+    ERROR = "error"
+
+
+class LogFormat(enum.StrEnum):
+    JSON = "json"
+    TEXT = "text"
+
+
+def _schedule(job: str, does: str) -> object:
+    return setting(f"{job}-schedule", f"When to {does}: five cron fields in UTC, or off.", "CRON")
+
+
+def _stop_signal() -> threading.Event:
+    """The first signal asks for a graceful stop. A second ends the process, which loses nothing."""
+    stop, numbers = threading.Event(), (signal.SIGINT, signal.SIGTERM)
+
+    def on_signal(*_: object) -> None:
+        for number in numbers:
+            signal.signal(number, signal.SIG_DFL)
+        stop.set()
+
+    for number in numbers:
+        signal.signal(number, on_signal)
+    return stop
 
 
 @app.command("serve")
 def serve(
-    db: Annotated[
-        str, Option(envvar="STATLEDGER_DB", help="A SQLite file or PostgreSQL URL.")
-    ] = DEFAULT_DATABASE,
-    listen: Annotated[str, Option(help="The gRPC address.")] = "127.0.0.1:50051",
-    console: Annotated[str, Option(help="The console's address, or off.")] = "off",
-    scheduler: Annotated[bool, Option(help="Run the scheduled jobs.")] = True,
+    db: Db = DEFAULT_DATABASE,
+    listen: Annotated[
+        str, setting("listen", "The gRPC address. Port 0 takes a free one.", "ADDRESS", "--server")
+    ] = DEFAULT_LISTEN,
+    console: Annotated[
+        str | None,
+        setting("console", f"The console's address, or off. Default: {DEFAULT_CONSOLE}", "ADDRESS"),
+    ] = None,
+    company: Annotated[
+        str, setting("company", "Whose console to link to. Every company is served.", "NAME")
+    ] = DEFAULT_COMPANY,
+    allowed_host: Annotated[
+        list[str] | None,
+        setting("allowed-host", "A name by which browsers reach the console; repeatable.", "NAME"),
+    ] = None,
+    tls_cert: Annotated[
+        Path | None, setting("tls-cert", "The server's certificate.", "PEM")
+    ] = None,
+    tls_key: Annotated[Path | None, setting("tls-key", "Its private key.", "PEM")] = None,
+    tls_client_ca: Annotated[
+        Path | None, setting("tls-client-ca", "Demand client certificates signed by this.", "PEM")
+    ] = None,
+    require_tokens: Annotated[
+        bool, setting("require-tokens", "Demand a token even before the first is created.")
+    ] = False,
+    allow_insecure: Annotated[
+        bool, setting("allow-insecure", "Listen beyond loopback without TLS or without tokens.")
+    ] = False,
+    scheduler: Annotated[bool, setting("scheduler/--no-scheduler", "Run scheduled jobs.")] = True,
+    scheduler_delay: Annotated[
+        float,
+        setting("scheduler-delay", "Start no job for this long.", "SECONDS", min=0, max=86400),
+    ] = 600,
+    draft_schedule: Annotated[str, _schedule("draft", "draft quarters' pages")] = "0 6 * * *",
+    verify_schedule: Annotated[str, _schedule("verify", "verify the ledger")] = "0 7 * * *",
+    backup_schedule: Annotated[str, _schedule("backup", "back a SQLite ledger up")] = "0 8 * * *",
+    backup_dir: BackupDir = None,
+    backup_keep: BackupKeep = BACKUPS_KEPT,
+    grace: Annotated[
+        float,
+        setting("grace", "How long calls may go on after a stop.", "SECONDS", min=0, max=86400),
+    ] = 20,
+    log_level: Annotated[
+        LogLevel, setting("log-level", "The least that is logged.")
+    ] = LogLevel.INFO,
+    log_format: Annotated[LogFormat, setting("log-format", "The log's form.")] = LogFormat.JSON,
+    config: ConfigFile = None,
 ) -> None:
-    """Serve the ledger over gRPC until interrupted."""
-    from service.grpc.server import GrpcServer  # grpc is slow to import
+    """Serve the ledger over gRPC and in the console, and run its jobs, until interrupted."""
+    # These are slow to import, and no other command needs them.
+    from service.listening import Address, Tls
+    from service.logs import logging_to
+    from service.scheduler.runner import Job
+    from service.scheduler.schedules import Schedule
+    from service.serving import Settings, serving
 
-    if listen.rpartition(":")[0] not in ("127.0.0.1", "[::1]", "localhost"):
-        raise InvalidInput("must be a loopback address", "listen")
-    # A report gives up the interpreter at each row that it reads. At the default 5 ms, getting it
-    # back from a bulk load would take longer than the report.
-    sys.setswitchinterval(0.0005)
-    stop = threading.Event()
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda *_: stop.set())
-    application = Application.open(db, create=True)
-    with contextlib.closing(application), GrpcServer(application, listen) as server:
-        print(f"gRPC on {server.address}", flush=True)
-        stop.wait()
+    parse(CompanyRequest, {"company": company})
+    times = {"draft": draft_schedule, "verify": verify_schedule, "backup": backup_schedule}
+    jobs = [
+        Job(name, Schedule(times[name], f"{name}-schedule"), work)
+        for name, work in job_work(backup_dir, backup_keep).items()
+        if scheduler and times[name] != OFF
+    ]
+    address = Address.parse(listen, "listen")
+    pages = None if console == OFF else Address.parse(console or DEFAULT_CONSOLE, "console")
+    tls = Tls.of(tls_cert, tls_key, tls_client_ca)
+    with (
+        logging_to(2, log_level, as_json=log_format is LogFormat.JSON),
+        contextlib.closing(Application.open(db, create=True)) as application,
+    ):
+        settings = Settings(
+            listen=address,
+            console=pages,
+            console_may_move=console is None,
+            allowed_hosts=allowed_host or (),
+            tls=tls,
+            require_tokens=require_tokens,
+            allow_insecure=allow_insecure,
+            grace_seconds=grace,
+            jobs=[job for job in jobs if job.name != "backup" or application.database.sqlite],
+            scheduler_delay_seconds=scheduler_delay,
+        )
+        with serving(application, settings) as running:
+            # A report gives up the interpreter at each row that it reads. At the default 5 ms,
+            # getting it back from a bulk load would take longer than the report.
+            sys.setswitchinterval(0.0005)
+            stop, lines = _stop_signal(), [f"gRPC on {running.address}\n"]
+            if running.console_url:
+                query = "" if company == DEFAULT_COMPANY else f"?{urlencode({'company': company})}"
+                lines.append(f"Console on {running.console_url}{query}\n")
+            print("".join(lines), end="", flush=True)
+            # Python handles a signal that another thread caught only when this one wakes.
+            while not stop.wait(0.5):
+                pass

@@ -1,0 +1,79 @@
+"""The jobs that verify a ledger and back it up."""
+
+import contextlib
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import msgspec
+
+from ledger.errors import DamagedLedger, StorageUnavailable
+from service.backups import back_up
+from service.operations.verifying import Verification
+from service.scheduler.runner import Turn
+
+_NICENESS = 10
+
+
+def verify(turn: Turn) -> str:
+    """Runs `statledger verify` in a process of its own, at a low priority.
+
+    In the server it would share the interpreter with appends for as long as a rebuild takes, and
+    the memory that it needs would not all be given back.
+    """
+    database = turn.application.database
+    settings = {k: v for k, v in os.environ.items() if not k.startswith("STATLEDGER_")}
+    # By the environment, since anyone on the machine can read a password in a command line.
+    settings["STATLEDGER_DB"] = (
+        database.name if database.sqlite else database.url.render_as_string(hide_password=False)
+    )
+    settings["STATLEDGER_COMPANY"] = turn.company
+    settings["PYTHONPATH"] = os.pathsep.join(sys.path)
+    with subprocess.Popen(
+        [sys.executable, "-P", "-m", "service.cli", "verify", "--format", "json"],
+        env=settings,
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+    ) as process:
+        try:
+            with contextlib.suppress(OSError, AttributeError):  # Windows has no such call
+                os.setpriority(os.PRIO_PROCESS, process.pid, _NICENESS)
+            printed, errors = _output(process, turn)
+        finally:
+            process.kill()
+    try:
+        found = msgspec.json.decode(printed, type=Verification)
+    except msgspec.MsgspecError:
+        turn.check_running()  # a service's stop signal reaches its children too
+        cause = errors.decode(errors="replace").strip()[-500:] or f"status {process.returncode}"
+        raise StorageUnavailable(f"the check did not finish: {cause}") from None
+    if not found.sound:
+        raise DamagedLedger(f"position {found.first_bad_position}: {found.cause}")
+    return f"sound: {found.position} events, head hash {found.head_hash}"
+
+
+def _output(process: "subprocess.Popen[bytes]", turn: Turn) -> tuple[bytes, bytes]:
+    while True:
+        turn.check_running()
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            return process.communicate(timeout=0.1)
+
+
+def backup(turn: Turn, folder: Path | None, keep: int) -> str:
+    """Only once the new backup is whole are the oldest removed, and only those named as ours are."""
+    ledger = Path(turn.application.database.name)
+    folder = folder or ledger.with_name(f"{ledger.name}-backups")
+    folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+    ours = rf"{re.escape(ledger.stem)}-[0-9]{{8}}T[0-9]{{6}}Z\.db"
+    for left in folder.iterdir():
+        if re.fullmatch(rf"{ours}\.\w+\.partial.*", left.name):
+            left.unlink()  # from a server that was killed
+    target = folder / f"{ledger.stem}-{turn.now:%Y%m%dT%H%M%SZ}.db"
+    back_up(turn.application.database, target, turn.check_running)
+    earlier = [p for p in folder.iterdir() if re.fullmatch(ours, p.name) and p != target]
+    for old in sorted(earlier, reverse=True)[keep - 1 :]:
+        old.unlink()
+    return f"wrote {target.name}, {target.stat().st_size:,} bytes"
