@@ -62,6 +62,14 @@ class Figures:
     avr_shares: dict[str, dict[str, int]]  # by account, then sub-component
     imr_schedules: dict[Place, Schedule]
 
+    @property
+    def avr_total(self) -> int:
+        return sum(lines[16] for lines in self.avr.values())
+
+    @property
+    def imr_total(self) -> int:
+        return sum(page.lines[6] for page in self.imr.values())
+
 
 def schedules_after(vintages: list[Vintage], year: int) -> dict[Place, Schedule]:
     """What each segment has still to release at the end of a year."""

@@ -88,12 +88,15 @@ class Sources:
             self._events.update(decoded([(position, entry_at(self.view.log, position).body)]))
         return self._events[position]
 
+    def effective_date(self, position: int) -> date:
+        return effective_date(self.view.log, self.event(position))
+
     def closed_period(self, position: int) -> date | None:
         """The end of the first period that the event is dated in and came too late for."""
         after_a_close = self._closings.missed(position, date.min)
-        if not after_a_close or (event := self.event(position)).service_only:
+        if not after_a_close or self.event(position).service_only:
             return None
-        return self._closings.missed(position, effective_date(self.view.log, event))
+        return self._closings.missed(position, self.effective_date(position))
 
     def realized(self, position: int, security: str, lot: str) -> Realized | None:
         if security not in self._workings:

@@ -97,8 +97,7 @@ class ClosedPeriods(Struct, frozen=True, kw_only=True):
 
 
 def _totals(figures: Figures) -> tuple[int, int, int]:
-    avr = sum(lines[16] for lines in figures.avr.values())
-    return avr, sum(page.lines[6] for page in figures.imr.values()), figures.book_value
+    return figures.avr_total, figures.imr_total, figures.book_value
 
 
 def _notices(view: View, reserves: Reserves, amends: bool) -> Iterator[str]:

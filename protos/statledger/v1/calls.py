@@ -55,6 +55,31 @@ class Calls(Transport):
             service_pb2.CreateCheckpointResponse, self.call("CreateCheckpoint", _given, retry=True)
         )
 
+    def diff(
+        self,
+        as_of: datetime.date | str,
+        *,
+        at_position: int | None = None,
+        known_at: str | None = None,
+        from_as_of: datetime.date | str | None = None,
+        from_position: int | None = None,
+        from_known_at: str | None = None,
+        offset: int | None = None,
+        page_size: int | None = None,
+    ) -> service_pb2.DiffResponse:
+        """What changed in each line between two positions or dates, and which events caused it."""
+        _given: dict[str, Any] = {
+            "at_position": at_position,
+            "known_at": known_at,
+            "as_of": as_of,
+            "from_as_of": from_as_of,
+            "from_position": from_position,
+            "from_known_at": from_known_at,
+            "offset": offset,
+            "page_size": page_size,
+        }
+        return cast(service_pb2.DiffResponse, self.call("Diff", _given, retry=True))
+
     def explain(
         self,
         as_of: datetime.date | str,
@@ -743,3 +768,16 @@ class Calls(Transport):
             reports_pb2.Verification,
             self.call("Verify", _given, retry=True, on_progress=on_progress),
         )
+
+    def what_if(
+        self,
+        as_of: datetime.date | str,
+        *,
+        events: Sequence[Fields] | None = None,
+        rows: Sequence[int] | None = None,
+    ) -> service_pb2.WhatIfResponse:
+        """The effect of proposed events on both reserves and on surplus. It stores nothing.
+
+        The events are checked as an append checks them. Appends to the company wait meanwhile."""
+        _given: dict[str, Any] = {"as_of": as_of, "events": events, "rows": rows}
+        return cast(service_pb2.WhatIfResponse, self.call("WhatIf", _given, retry=True))

@@ -1756,6 +1756,125 @@ class C3Result(_message.Message):
 Global___C3Result: _TypeAlias = C3Result  # noqa: Y015
 
 @_typing.final
+class Cause(_message.Message):
+    """An event that only the later side counts."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    POSITION_FIELD_NUMBER: _builtins.int
+    EVENT_ID_FIELD_NUMBER: _builtins.int
+    EVENT_TYPE_FIELD_NUMBER: _builtins.int
+    DATE_FIELD_NUMBER: _builtins.int
+    SECURITY_FIELD_NUMBER: _builtins.int
+    VOIDS_FIELD_NUMBER: _builtins.int
+    ACTOR_FIELD_NUMBER: _builtins.int
+    RECORDED_AT_FIELD_NUMBER: _builtins.int
+    CLOSED_PERIOD_FIELD_NUMBER: _builtins.int
+    EFFECTS_FIELD_NUMBER: _builtins.int
+    EFFECT_COUNT_FIELD_NUMBER: _builtins.int
+    position: _builtins.int
+    """Its position."""
+    event_id: _builtins.str
+    """Its id."""
+    event_type: _builtins.str
+    """Its type."""
+    date: _builtins.str
+    """Its date."""
+    security: _builtins.str
+    """Its security."""
+    voids: _builtins.str
+    """For a void, its target."""
+    actor: _builtins.str
+    """Who recorded it."""
+    recorded_at: _builtins.str
+    """When, in UTC."""
+    closed_period: _builtins.str
+    """The closed period that it came too late for."""
+    effect_count: _builtins.int
+    """How many there are. Zero for a fact, such as a factor, that posts nothing."""
+    @_builtins.property
+    def effects(self) -> _containers.RepeatedCompositeFieldContainer[Global___Effect]:
+        """With what it changed of other events' postings. At most 20."""
+
+    def __init__(
+        self,
+        *,
+        position: _builtins.int = ...,
+        event_id: _builtins.str = ...,
+        event_type: _builtins.str = ...,
+        date: _builtins.str = ...,
+        security: _builtins.str | None = ...,
+        voids: _builtins.str | None = ...,
+        actor: _builtins.str = ...,
+        recorded_at: _builtins.str = ...,
+        closed_period: _builtins.str | None = ...,
+        effects: _abc.Iterable[Global___Effect] | None = ...,
+        effect_count: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_closed_period", b"_closed_period", "_security", b"_security", "_voids", b"_voids", "closed_period", b"closed_period", "security", b"security", "voids", b"voids"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_closed_period", b"_closed_period", "_security", b"_security", "_voids", b"_voids", "actor", b"actor", "closed_period", b"closed_period", "date", b"date", "effect_count", b"effect_count", "effects", b"effects", "event_id", b"event_id", "event_type", b"event_type", "position", b"position", "recorded_at", b"recorded_at", "security", b"security", "voids", b"voids"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__closed_period: _TypeAlias = _typing.Literal["closed_period"]  # noqa: Y015
+    _WhichOneofArgType__closed_period: _TypeAlias = _typing.Literal["_closed_period", b"_closed_period"]  # noqa: Y015
+    _WhichOneofReturnType__security: _TypeAlias = _typing.Literal["security"]  # noqa: Y015
+    _WhichOneofArgType__security: _TypeAlias = _typing.Literal["_security", b"_security"]  # noqa: Y015
+    _WhichOneofReturnType__voids: _TypeAlias = _typing.Literal["voids"]  # noqa: Y015
+    _WhichOneofArgType__voids: _TypeAlias = _typing.Literal["_voids", b"_voids"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__closed_period) -> _WhichOneofReturnType__closed_period | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__security) -> _WhichOneofReturnType__security | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__voids) -> _WhichOneofReturnType__voids | None: ...
+
+Global___Cause: _TypeAlias = Cause  # noqa: Y015
+
+@_typing.final
+class CellChange(_message.Message):
+    """A figure before and after."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    CELL_FIELD_NUMBER: _builtins.int
+    LABEL_FIELD_NUMBER: _builtins.int
+    ACCOUNT_FIELD_NUMBER: _builtins.int
+    BEFORE_FIELD_NUMBER: _builtins.int
+    AFTER_FIELD_NUMBER: _builtins.int
+    CHANGE_FIELD_NUMBER: _builtins.int
+    cell: _builtins.str
+    """Its cell or, for a line of the summary, its code."""
+    label: _builtins.str
+    """What it is."""
+    account: _builtins.str
+    """For the IMR, whose page it is on."""
+    before: _builtins.str
+    """On the earlier side."""
+    after: _builtins.str
+    """On the later side."""
+    change: _builtins.str
+    """After less before."""
+    def __init__(
+        self,
+        *,
+        cell: _builtins.str = ...,
+        label: _builtins.str = ...,
+        account: _builtins.str | None = ...,
+        before: _builtins.str = ...,
+        after: _builtins.str = ...,
+        change: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_account", b"_account", "account", b"account"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_account", b"_account", "account", b"account", "after", b"after", "before", b"before", "cell", b"cell", "change", b"change", "label", b"label"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__account: _TypeAlias = _typing.Literal["account"]  # noqa: Y015
+    _WhichOneofArgType__account: _TypeAlias = _typing.Literal["_account", b"_account"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__account) -> _WhichOneofReturnType__account | None: ...
+
+Global___CellChange: _TypeAlias = CellChange  # noqa: Y015
+
+@_typing.final
 class CellInput(_message.Message):
     """Something that a cell is worked out from."""
 
@@ -2383,6 +2502,40 @@ class Draft(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___Draft: _TypeAlias = Draft  # noqa: Y015
+
+@_typing.final
+class Effect(_message.Message):
+    """What an event posted to one cell. Lines that are worked out from that cell follow."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    CELL_FIELD_NUMBER: _builtins.int
+    YEAR_FIELD_NUMBER: _builtins.int
+    ACCOUNT_FIELD_NUMBER: _builtins.int
+    AMOUNT_FIELD_NUMBER: _builtins.int
+    cell: _builtins.str
+    """The cell."""
+    year: _builtins.int
+    """The year of the report that it is in."""
+    account: _builtins.str
+    """The account posted to."""
+    amount: _builtins.str
+    """The amount."""
+    def __init__(
+        self,
+        *,
+        cell: _builtins.str = ...,
+        year: _builtins.int = ...,
+        account: _builtins.str = ...,
+        amount: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["account", b"account", "amount", b"amount", "cell", b"cell", "year", b"year"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Effect: _TypeAlias = Effect  # noqa: Y015
 
 @_typing.final
 class Filing(_message.Message):

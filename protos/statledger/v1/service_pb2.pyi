@@ -530,6 +530,169 @@ class CreateCheckpointResponse(_message.Message):
 Global___CreateCheckpointResponse: _TypeAlias = CreateCheckpointResponse  # noqa: Y015
 
 @_typing.final
+class DiffRequest(_message.Message):
+    """Two moments. The later is given as for a report, and the earlier by how it differs."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    COMPANY_FIELD_NUMBER: _builtins.int
+    AT_POSITION_FIELD_NUMBER: _builtins.int
+    KNOWN_AT_FIELD_NUMBER: _builtins.int
+    AS_OF_FIELD_NUMBER: _builtins.int
+    FROM_AS_OF_FIELD_NUMBER: _builtins.int
+    FROM_POSITION_FIELD_NUMBER: _builtins.int
+    FROM_KNOWN_AT_FIELD_NUMBER: _builtins.int
+    OFFSET_FIELD_NUMBER: _builtins.int
+    PAGE_SIZE_FIELD_NUMBER: _builtins.int
+    company: _builtins.str
+    """Whose ledger. The default is main."""
+    at_position: _builtins.int
+    """Count only the events up to this position."""
+    known_at: _builtins.str
+    """Or those recorded by this RFC 3339 instant or UTC date."""
+    as_of: _builtins.str
+    """Count the events that take effect up to and on this date. Required."""
+    from_as_of: _builtins.str
+    """The earlier date."""
+    from_position: _builtins.int
+    """The earlier position."""
+    from_known_at: _builtins.str
+    """Or the earlier recording time."""
+    offset: _builtins.int
+    """How many of the largest causes to skip."""
+    page_size: _builtins.int
+    """The most causes to return; at most 1,000."""
+    def __init__(
+        self,
+        *,
+        company: _builtins.str | None = ...,
+        at_position: _builtins.int | None = ...,
+        known_at: _builtins.str | None = ...,
+        as_of: _builtins.str | None = ...,
+        from_as_of: _builtins.str | None = ...,
+        from_position: _builtins.int | None = ...,
+        from_known_at: _builtins.str | None = ...,
+        offset: _builtins.int | None = ...,
+        page_size: _builtins.int | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_as_of", b"_as_of", "_at_position", b"_at_position", "_company", b"_company", "_from_as_of", b"_from_as_of", "_from_known_at", b"_from_known_at", "_from_position", b"_from_position", "_known_at", b"_known_at", "_offset", b"_offset", "_page_size", b"_page_size", "as_of", b"as_of", "at_position", b"at_position", "company", b"company", "from_as_of", b"from_as_of", "from_known_at", b"from_known_at", "from_position", b"from_position", "known_at", b"known_at", "offset", b"offset", "page_size", b"page_size"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_as_of", b"_as_of", "_at_position", b"_at_position", "_company", b"_company", "_from_as_of", b"_from_as_of", "_from_known_at", b"_from_known_at", "_from_position", b"_from_position", "_known_at", b"_known_at", "_offset", b"_offset", "_page_size", b"_page_size", "as_of", b"as_of", "at_position", b"at_position", "company", b"company", "from_as_of", b"from_as_of", "from_known_at", b"from_known_at", "from_position", b"from_position", "known_at", b"known_at", "offset", b"offset", "page_size", b"page_size"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__as_of: _TypeAlias = _typing.Literal["as_of"]  # noqa: Y015
+    _WhichOneofArgType__as_of: _TypeAlias = _typing.Literal["_as_of", b"_as_of"]  # noqa: Y015
+    _WhichOneofReturnType__at_position: _TypeAlias = _typing.Literal["at_position"]  # noqa: Y015
+    _WhichOneofArgType__at_position: _TypeAlias = _typing.Literal["_at_position", b"_at_position"]  # noqa: Y015
+    _WhichOneofReturnType__company: _TypeAlias = _typing.Literal["company"]  # noqa: Y015
+    _WhichOneofArgType__company: _TypeAlias = _typing.Literal["_company", b"_company"]  # noqa: Y015
+    _WhichOneofReturnType__from_as_of: _TypeAlias = _typing.Literal["from_as_of"]  # noqa: Y015
+    _WhichOneofArgType__from_as_of: _TypeAlias = _typing.Literal["_from_as_of", b"_from_as_of"]  # noqa: Y015
+    _WhichOneofReturnType__from_known_at: _TypeAlias = _typing.Literal["from_known_at"]  # noqa: Y015
+    _WhichOneofArgType__from_known_at: _TypeAlias = _typing.Literal["_from_known_at", b"_from_known_at"]  # noqa: Y015
+    _WhichOneofReturnType__from_position: _TypeAlias = _typing.Literal["from_position"]  # noqa: Y015
+    _WhichOneofArgType__from_position: _TypeAlias = _typing.Literal["_from_position", b"_from_position"]  # noqa: Y015
+    _WhichOneofReturnType__known_at: _TypeAlias = _typing.Literal["known_at"]  # noqa: Y015
+    _WhichOneofArgType__known_at: _TypeAlias = _typing.Literal["_known_at", b"_known_at"]  # noqa: Y015
+    _WhichOneofReturnType__offset: _TypeAlias = _typing.Literal["offset"]  # noqa: Y015
+    _WhichOneofArgType__offset: _TypeAlias = _typing.Literal["_offset", b"_offset"]  # noqa: Y015
+    _WhichOneofReturnType__page_size: _TypeAlias = _typing.Literal["page_size"]  # noqa: Y015
+    _WhichOneofArgType__page_size: _TypeAlias = _typing.Literal["_page_size", b"_page_size"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__as_of) -> _WhichOneofReturnType__as_of | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__at_position) -> _WhichOneofReturnType__at_position | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__company) -> _WhichOneofReturnType__company | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__from_as_of) -> _WhichOneofReturnType__from_as_of | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__from_known_at) -> _WhichOneofReturnType__from_known_at | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__from_position) -> _WhichOneofReturnType__from_position | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__known_at) -> _WhichOneofReturnType__known_at | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__offset) -> _WhichOneofReturnType__offset | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__page_size) -> _WhichOneofReturnType__page_size | None: ...
+
+Global___DiffRequest: _TypeAlias = DiffRequest  # noqa: Y015
+
+@_typing.final
+class DiffResponse(_message.Message):
+    """What changed between two moments, and why."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    COMPANY_FIELD_NUMBER: _builtins.int
+    AS_OF_FIELD_NUMBER: _builtins.int
+    POSITION_FIELD_NUMBER: _builtins.int
+    HEAD_HASH_FIELD_NUMBER: _builtins.int
+    RULES_VERSION_FIELD_NUMBER: _builtins.int
+    WARNINGS_FIELD_NUMBER: _builtins.int
+    FROM_AS_OF_FIELD_NUMBER: _builtins.int
+    FROM_POSITION_FIELD_NUMBER: _builtins.int
+    CHANGES_FIELD_NUMBER: _builtins.int
+    CAUSES_FIELD_NUMBER: _builtins.int
+    CAUSE_COUNT_FIELD_NUMBER: _builtins.int
+    NEXT_OFFSET_FIELD_NUMBER: _builtins.int
+    company: _builtins.str
+    """Whose ledger."""
+    as_of: _builtins.str
+    """The date that it describes."""
+    position: _builtins.int
+    """The last event that it counts."""
+    head_hash: _builtins.str
+    """That event's hash, in hexadecimal."""
+    rules_version: _builtins.str
+    """The version of the built-in rules."""
+    from_as_of: _builtins.str
+    """The earlier side's date."""
+    from_position: _builtins.int
+    """The earlier side's position."""
+    cause_count: _builtins.int
+    """How many there are on all pages."""
+    next_offset: _builtins.int
+    """The next page's offset. Absent on the last page."""
+    @_builtins.property
+    def warnings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """What a reader should know before relying on it."""
+
+    @_builtins.property
+    def changes(self) -> _containers.RepeatedCompositeFieldContainer[_reports_pb2.CellChange]:
+        """Each cell of the two pages and the grid's totals that differs."""
+
+    @_builtins.property
+    def causes(self) -> _containers.RepeatedCompositeFieldContainer[_reports_pb2.Cause]:
+        """Facts first, then by effect on the reserves, then on balances."""
+
+    def __init__(
+        self,
+        *,
+        company: _builtins.str = ...,
+        as_of: _builtins.str = ...,
+        position: _builtins.int = ...,
+        head_hash: _builtins.str = ...,
+        rules_version: _builtins.str = ...,
+        warnings: _abc.Iterable[_builtins.str] | None = ...,
+        from_as_of: _builtins.str = ...,
+        from_position: _builtins.int = ...,
+        changes: _abc.Iterable[_reports_pb2.CellChange] | None = ...,
+        causes: _abc.Iterable[_reports_pb2.Cause] | None = ...,
+        cause_count: _builtins.int = ...,
+        next_offset: _builtins.int | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_next_offset", b"_next_offset", "next_offset", b"next_offset"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_next_offset", b"_next_offset", "as_of", b"as_of", "cause_count", b"cause_count", "causes", b"causes", "changes", b"changes", "company", b"company", "from_as_of", b"from_as_of", "from_position", b"from_position", "head_hash", b"head_hash", "next_offset", b"next_offset", "position", b"position", "rules_version", b"rules_version", "warnings", b"warnings"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__next_offset: _TypeAlias = _typing.Literal["next_offset"]  # noqa: Y015
+    _WhichOneofArgType__next_offset: _TypeAlias = _typing.Literal["_next_offset", b"_next_offset"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__next_offset) -> _WhichOneofReturnType__next_offset | None: ...
+
+Global___DiffResponse: _TypeAlias = DiffResponse  # noqa: Y015
+
+@_typing.final
 class ExplainAnnuityRequest(_message.Message):
     """A contract to explain."""
 
@@ -5466,3 +5629,134 @@ class VerifyResponse(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___VerifyResponse: _TypeAlias = VerifyResponse  # noqa: Y015
+
+@_typing.final
+class WhatIfRequest(_message.Message):
+    """Events to try on the ledger as it is now."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    COMPANY_FIELD_NUMBER: _builtins.int
+    AS_OF_FIELD_NUMBER: _builtins.int
+    EVENTS_FIELD_NUMBER: _builtins.int
+    ROWS_FIELD_NUMBER: _builtins.int
+    company: _builtins.str
+    """Whose ledger. The default is main."""
+    as_of: _builtins.str
+    """The date on which to measure their effect. Required."""
+    @_builtins.property
+    def events(self) -> _containers.RepeatedCompositeFieldContainer[_events_pb2.Event]:
+        """At most 10,000."""
+
+    @_builtins.property
+    def rows(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """Each event's row in its file, for errors to name."""
+
+    def __init__(
+        self,
+        *,
+        company: _builtins.str | None = ...,
+        as_of: _builtins.str | None = ...,
+        events: _abc.Iterable[_events_pb2.Event] | None = ...,
+        rows: _abc.Iterable[_builtins.int] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_as_of", b"_as_of", "_company", b"_company", "as_of", b"as_of", "company", b"company"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_as_of", b"_as_of", "_company", b"_company", "as_of", b"as_of", "company", b"company", "events", b"events", "rows", b"rows"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__as_of: _TypeAlias = _typing.Literal["as_of"]  # noqa: Y015
+    _WhichOneofArgType__as_of: _TypeAlias = _typing.Literal["_as_of", b"_as_of"]  # noqa: Y015
+    _WhichOneofReturnType__company: _TypeAlias = _typing.Literal["company"]  # noqa: Y015
+    _WhichOneofArgType__company: _TypeAlias = _typing.Literal["_company", b"_company"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__as_of) -> _WhichOneofReturnType__as_of | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__company) -> _WhichOneofReturnType__company | None: ...
+
+Global___WhatIfRequest: _TypeAlias = WhatIfRequest  # noqa: Y015
+
+@_typing.final
+class WhatIfResponse(_message.Message):
+    """The effect of proposed events. Its position and hash are the ledger's, without them."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    COMPANY_FIELD_NUMBER: _builtins.int
+    AS_OF_FIELD_NUMBER: _builtins.int
+    POSITION_FIELD_NUMBER: _builtins.int
+    HEAD_HASH_FIELD_NUMBER: _builtins.int
+    RULES_VERSION_FIELD_NUMBER: _builtins.int
+    WARNINGS_FIELD_NUMBER: _builtins.int
+    AVR_FIELD_NUMBER: _builtins.int
+    IMR_FIELD_NUMBER: _builtins.int
+    NET_INCOME_FIELD_NUMBER: _builtins.int
+    SURPLUS_FIELD_NUMBER: _builtins.int
+    CHANGES_FIELD_NUMBER: _builtins.int
+    SUMMARY_FIELD_NUMBER: _builtins.int
+    POSTINGS_FIELD_NUMBER: _builtins.int
+    POSTING_COUNT_FIELD_NUMBER: _builtins.int
+    company: _builtins.str
+    """Whose ledger."""
+    as_of: _builtins.str
+    """The date that it describes."""
+    position: _builtins.int
+    """The last event that it counts."""
+    head_hash: _builtins.str
+    """That event's hash, in hexadecimal."""
+    rules_version: _builtins.str
+    """The version of the built-in rules."""
+    net_income: _builtins.str
+    """The change in net income, from the year of the first event."""
+    surplus: _builtins.str
+    """The change in surplus: gains, both reserves and non-admitted IMR."""
+    posting_count: _builtins.int
+    """How many there would be."""
+    @_builtins.property
+    def warnings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """What a reader should know before relying on it."""
+
+    @_builtins.property
+    def avr(self) -> _reports_pb2.CellChange:
+        """Line 16 of the AVR page."""
+
+    @_builtins.property
+    def imr(self) -> _reports_pb2.CellChange:
+        """Line 6 of the IMR pages of all accounts."""
+
+    @_builtins.property
+    def changes(self) -> _containers.RepeatedCompositeFieldContainer[_reports_pb2.CellChange]:
+        """Each cell of the two pages and the grid's totals that differs."""
+
+    @_builtins.property
+    def summary(self) -> _containers.RepeatedCompositeFieldContainer[_reports_pb2.CellChange]:
+        """Each line of the as-of year's statement summary that differs."""
+
+    @_builtins.property
+    def postings(self) -> _containers.RepeatedCompositeFieldContainer[_reports_pb2.TracedPosting]:
+        """The largest 200 that they would add or reverse."""
+
+    def __init__(
+        self,
+        *,
+        company: _builtins.str = ...,
+        as_of: _builtins.str = ...,
+        position: _builtins.int = ...,
+        head_hash: _builtins.str = ...,
+        rules_version: _builtins.str = ...,
+        warnings: _abc.Iterable[_builtins.str] | None = ...,
+        avr: _reports_pb2.CellChange | None = ...,
+        imr: _reports_pb2.CellChange | None = ...,
+        net_income: _builtins.str = ...,
+        surplus: _builtins.str = ...,
+        changes: _abc.Iterable[_reports_pb2.CellChange] | None = ...,
+        summary: _abc.Iterable[_reports_pb2.CellChange] | None = ...,
+        postings: _abc.Iterable[_reports_pb2.TracedPosting] | None = ...,
+        posting_count: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["avr", b"avr", "imr", b"imr"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["as_of", b"as_of", "avr", b"avr", "changes", b"changes", "company", b"company", "head_hash", b"head_hash", "imr", b"imr", "net_income", b"net_income", "position", b"position", "posting_count", b"posting_count", "postings", b"postings", "rules_version", b"rules_version", "summary", b"summary", "surplus", b"surplus", "warnings", b"warnings"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___WhatIfResponse: _TypeAlias = WhatIfResponse  # noqa: Y015

@@ -60,6 +60,11 @@ class LedgerServiceStub:
                 request_serializer=statledger_dot_v1_dot_service__pb2.CreateCheckpointRequest.SerializeToString,
                 response_deserializer=statledger_dot_v1_dot_service__pb2.CreateCheckpointResponse.FromString,
                 _registered_method=True)
+        self.Diff = channel.unary_unary(
+                '/statledger.v1.LedgerService/Diff',
+                request_serializer=statledger_dot_v1_dot_service__pb2.DiffRequest.SerializeToString,
+                response_deserializer=statledger_dot_v1_dot_service__pb2.DiffResponse.FromString,
+                _registered_method=True)
         self.Explain = channel.unary_unary(
                 '/statledger.v1.LedgerService/Explain',
                 request_serializer=statledger_dot_v1_dot_service__pb2.ExplainRequest.SerializeToString,
@@ -275,6 +280,11 @@ class LedgerServiceStub:
                 request_serializer=statledger_dot_v1_dot_service__pb2.VerifyRequest.SerializeToString,
                 response_deserializer=statledger_dot_v1_dot_service__pb2.VerifyResponse.FromString,
                 _registered_method=True)
+        self.WhatIf = channel.unary_unary(
+                '/statledger.v1.LedgerService/WhatIf',
+                request_serializer=statledger_dot_v1_dot_service__pb2.WhatIfRequest.SerializeToString,
+                response_deserializer=statledger_dot_v1_dot_service__pb2.WhatIfResponse.FromString,
+                _registered_method=True)
 
 
 class LedgerServiceServicer:
@@ -322,6 +332,15 @@ class LedgerServiceServicer:
 
     def CreateCheckpoint(self, request, context):
         """Signs the end of the log with the key in the server's STATLEDGER_SIGNING_KEY file.
+
+        Role: reader.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def Diff(self, request, context):
+        """What changed in each line between two positions or dates, and which events caused it.
 
         Role: reader.
         """
@@ -718,6 +737,17 @@ class LedgerServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def WhatIf(self, request, context):
+        """The effect of proposed events on both reserves and on surplus. It stores nothing.
+
+        The events are checked as an append checks them. Appends to the company wait meanwhile.
+
+        Role: reader.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
 
 def add_LedgerServiceServicer_to_server(servicer, server):
     rpc_method_handlers = {
@@ -745,6 +775,11 @@ def add_LedgerServiceServicer_to_server(servicer, server):
                     servicer.CreateCheckpoint,
                     request_deserializer=statledger_dot_v1_dot_service__pb2.CreateCheckpointRequest.FromString,
                     response_serializer=statledger_dot_v1_dot_service__pb2.CreateCheckpointResponse.SerializeToString,
+            ),
+            'Diff': grpc.unary_unary_rpc_method_handler(
+                    servicer.Diff,
+                    request_deserializer=statledger_dot_v1_dot_service__pb2.DiffRequest.FromString,
+                    response_serializer=statledger_dot_v1_dot_service__pb2.DiffResponse.SerializeToString,
             ),
             'Explain': grpc.unary_unary_rpc_method_handler(
                     servicer.Explain,
@@ -961,6 +996,11 @@ def add_LedgerServiceServicer_to_server(servicer, server):
                     request_deserializer=statledger_dot_v1_dot_service__pb2.VerifyRequest.FromString,
                     response_serializer=statledger_dot_v1_dot_service__pb2.VerifyResponse.SerializeToString,
             ),
+            'WhatIf': grpc.unary_unary_rpc_method_handler(
+                    servicer.WhatIf,
+                    request_deserializer=statledger_dot_v1_dot_service__pb2.WhatIfRequest.FromString,
+                    response_serializer=statledger_dot_v1_dot_service__pb2.WhatIfResponse.SerializeToString,
+            ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
             'statledger.v1.LedgerService', rpc_method_handlers)
@@ -1098,6 +1138,33 @@ class LedgerService:
             '/statledger.v1.LedgerService/CreateCheckpoint',
             statledger_dot_v1_dot_service__pb2.CreateCheckpointRequest.SerializeToString,
             statledger_dot_v1_dot_service__pb2.CreateCheckpointResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def Diff(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/statledger.v1.LedgerService/Diff',
+            statledger_dot_v1_dot_service__pb2.DiffRequest.SerializeToString,
+            statledger_dot_v1_dot_service__pb2.DiffResponse.FromString,
             options,
             channel_credentials,
             insecure,
@@ -2259,6 +2326,33 @@ class LedgerService:
             '/statledger.v1.LedgerService/Verify',
             statledger_dot_v1_dot_service__pb2.VerifyRequest.SerializeToString,
             statledger_dot_v1_dot_service__pb2.VerifyResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def WhatIf(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/statledger.v1.LedgerService/WhatIf',
+            statledger_dot_v1_dot_service__pb2.WhatIfRequest.SerializeToString,
+            statledger_dot_v1_dot_service__pb2.WhatIfResponse.FromString,
             options,
             channel_credentials,
             insecure,

@@ -1,0 +1,278 @@
+"""`statledger explain`, `history`, `diff` and `what-if`."""
+
+import itertools
+from collections.abc import Iterable, Iterator
+from typing import Annotated
+
+from msgspec.structs import replace
+from typer import Argument, Option
+
+from ledger import limits
+from ledger.errors import LimitExceeded
+from ledger.events.catalog import to_json
+from service.cli import file_options as reading
+from service.cli.app import (
+    AccountOption,
+    AsOf,
+    AtPosition,
+    Format,
+    FormatOption,
+    KnownAt,
+    SegmentOption,
+    app,
+    command,
+)
+from service.cli.connection import Connection
+from service.cli.pages import event_table
+from service.cli.tables import Table, show
+from service.operations import comparing, explaining, proposing
+from service.operations.history import HistoryPage, get_history
+
+Limit = Annotated[int, Option(help="The most to print, largest first; at most 1,000.")]
+Offset = Annotated[int, Option(help="How many of the largest to skip.")]
+
+_POSTING_COLUMNS = ("Date", "Event", "Security", "Lot", "Posted to", "Rule", "Late for", "Amount")
+
+
+def _posting_row(posting: explaining.TracedPosting) -> tuple[object, ...]:
+    return (
+        posting.date, posting.event_id, posting.security, posting.lot,
+        f"{posting.measure} {posting.item}".strip(),
+        "+".join(reason.code for reason in posting.reasons), posting.closed_period, posting.amount,
+    )  # fmt: skip
+
+
+def _grounds(postings: list[explaining.TracedPosting]) -> Iterator[Table]:
+    """The workings of the postings' gains, and their rules in words."""
+    gains = {(p.event_id, p.security, p.lot): p.gain for p in postings if p.gain}
+    if gains:
+        yield Table(
+            "Gains",
+            ("Event", "Security", "Lot", "At purchase", "Then", "Consideration", "Book value",
+             "Gain", "Tax"),
+            [
+                (*name, gain.designation_at_purchase, gain.designation, gain.consideration,
+                 gain.book_value, gain.gain, gain.tax)
+                for name, gain in gains.items()
+            ],
+        )  # fmt: skip
+    if rules := {(r.code, r.text, r.citation) for posting in postings for r in posting.reasons}:
+        yield Table("Rules", ("Rule", "Reason", "Citation"), sorted(rules))
+
+
+def _explanation_tables(found: explaining.Explanation) -> Iterator[Table]:
+    yield Table(
+        found.label,
+        ("Cell", "Value", "Formula", "Citation"),
+        [(found.cell, found.value, found.formula, found.citation)],
+    )
+    if found.inputs:
+        yield Table(
+            "Inputs",
+            ("Input", "Cell", "As of", "Event", "Value", "Adds"),
+            [
+                (i.label, i.cell, i.as_of if i.cell else None, i.event_id, i.value, i.contribution)
+                for i in found.inputs
+            ],
+        )
+    if found.posting_count:
+        rows = [(*_posting_row(posting), posting.contribution) for posting in found.postings]
+        blanks = (None,) * (len(_POSTING_COLUMNS) - 1)
+        if found.not_shown_count:
+            rows.append((f"{found.not_shown_count:,} more", *blanks, found.not_shown_total))
+        rows.append(("Total", *blanks, found.postings_total))
+        yield Table("Postings", (*_POSTING_COLUMNS, "Adds"), rows)
+        yield from _grounds(found.postings)
+
+
+@command(app, "explain")
+def explain(
+    ledger: Connection,
+    cell: Annotated[
+        str,
+        Argument(
+            help="Such as avr/16/total, avr/2/mortgage, worksheet/default/2.1/basic, imr/5, "
+            "grid/2027/prior or holdings/designation/2.B."
+        ),
+    ],
+    as_of: AsOf,
+    at_position: AtPosition = None,
+    known_at: KnownAt = None,
+    account: AccountOption = None,
+    segment: SegmentOption = None,
+    limit: Limit = 50,
+    offset: Offset = 0,
+    output: FormatOption = Format.TABLE,
+) -> None:
+    """Show a cell's formula, inputs and citation, and the postings that add up to it."""
+    found = ledger.call(
+        explaining.explain,
+        cell=cell, as_of=as_of, at_position=at_position, known_at=known_at, account=account,
+        segment=segment, page_size=limit, offset=offset,
+    )  # fmt: skip
+    show(found, output, _explanation_tables)
+
+
+def _history_tables(page: HistoryPage) -> Iterator[Table]:
+    entries = page.entries
+    yield event_table("Events", (entry.recorded for entry in entries))
+    postings = [posting for entry in entries for posting in entry.postings]
+    count = sum(entry.posting_count for entry in entries)
+    tables = [
+        Table(
+            "Voided",
+            ("Event", "By", "Recorded (UTC)", "Actor", "Reason"),
+            [
+                (e.recorded.event["id"], void.event["id"], void.recorded_at[:19], void.actor,
+                 void.event["reason"])
+                for e in entries
+                if (void := e.voided_by)
+            ],
+        ),
+        Table(
+            "Designations",
+            ("Date", "Event", "Lot", "From", "To"),
+            sorted(
+                (
+                    (e.recorded.event["date"], e.recorded.event["id"], d.lot, d.previous,
+                     d.designation)
+                    for e in entries
+                    for d in e.designations
+                ),
+                key=lambda row: row[0],
+            ),
+        ),
+        Table(
+            "Postings" if count == len(postings) else f"Postings ({len(postings)} of {count})",
+            _POSTING_COLUMNS,
+            list(map(_posting_row, postings)),
+        ),
+        Table(
+            "Revised by later events",
+            ("Position", "Event", "Lot", "Posted to", "Amount"),
+            [
+                (r.position, r.event_id, r.lot, r.cell or r.measure, r.amount)
+                for e in entries
+                for r in e.revisions
+            ],
+        ),
+    ]  # fmt: skip
+    yield from (table for table in tables if table.rows)
+    yield from _grounds(postings)
+
+
+@command(app, "history")
+def history(
+    ledger: Connection,
+    security: Annotated[str | None, Option(help="A security.")] = None,
+    lot: Annotated[str | None, Option(help="A lot, with its security if need be.")] = None,
+    event_id: Annotated[str | None, Option("--id", help="One event.")] = None,
+    at_position: AtPosition = None,
+    known_at: KnownAt = None,
+    output: FormatOption = Format.TABLE,
+) -> None:
+    """Show what happened to a security, a lot or an event, and who recorded it."""
+    subject = {"security": security, "lot": lot, "event_id": event_id}
+    page = ledger.call(get_history, **subject, at_position=at_position, known_at=known_at)
+    entries = page.entries
+    while after := page.next_position:
+        page = ledger.call(get_history, **subject, at_position=page.position, after_position=after)
+        entries += page.entries
+    show(replace(page, entries=entries), output, _history_tables)
+
+
+def _change_table(title: str, changes: Iterable[comparing.CellChange]) -> Table:
+    return Table(
+        title,
+        ("Cell", "Account", "Item", "Before", "After", "Change"),
+        [(c.cell, c.account, c.label, c.before, c.after, c.change) for c in changes],
+    )
+
+
+def _diff_tables(found: comparing.DiffReport) -> Iterator[Table]:
+    since = f"{found.from_as_of} at position {found.from_position}"
+    yield _change_table(f"Changes since {since}", found.changes)
+    rows: list[tuple[object, ...]] = []
+    for cause in found.causes:
+        kind = f"void of {cause.voids}" if cause.voids else cause.event_type
+        event = cause.position, cause.date, kind, cause.event_id, cause.actor, cause.closed_period
+        rows += [(*event, str(e.year), e.cell, e.amount) for e in cause.effects] or [
+            (*event, None, None, None)
+        ]
+    yield Table(
+        f"Causes ({len(found.causes)} of {found.cause_count})",
+        ("Position", "Date", "Type", "Id", "Actor", "Late for", "Year", "Cell", "Amount"),
+        rows,
+    )
+
+
+@command(app, "diff")
+def diff(
+    ledger: Connection,
+    as_of: AsOf,
+    from_as_of: Annotated[str | None, Option(metavar="DATE", help="The earlier date.")] = None,
+    from_position: Annotated[int | None, Option(metavar="N", help="The earlier position.")] = None,
+    from_known_at: Annotated[
+        str | None, Option(metavar="TIME", help="Or the earlier recording time.")
+    ] = None,
+    at_position: AtPosition = None,
+    known_at: KnownAt = None,
+    limit: Limit = 50,
+    offset: Offset = 0,
+    output: FormatOption = Format.TABLE,
+) -> None:
+    """Show what changed since an earlier date or position, and which events caused it."""
+    found = ledger.call(
+        comparing.diff,
+        as_of=as_of, at_position=at_position, known_at=known_at, from_as_of=from_as_of,
+        from_position=from_position, from_known_at=from_known_at, page_size=limit, offset=offset,
+    )  # fmt: skip
+    show(found, output, _diff_tables)
+
+
+def _what_if_tables(found: proposing.WhatIfReport) -> Iterator[Table]:
+    yield Table(
+        "If these events were stored",
+        ("Item", "Before", "After", "Change"),
+        [
+            *((c.label, c.before, c.after, c.change) for c in (found.avr, found.imr)),
+            ("Net income", None, None, found.net_income),
+            ("Surplus", None, None, found.surplus),
+        ],
+    )
+    yield _change_table("Statement summary", found.summary)
+    yield _change_table("Pages", found.changes)
+    title = f"Postings ({len(found.postings)} of {found.posting_count})"
+    yield Table(title, _POSTING_COLUMNS, list(map(_posting_row, found.postings)))
+    yield from _grounds(found.postings)
+
+
+@command(app, "what-if")
+def what_if(
+    ledger: Connection,
+    file: reading.FileArgument,
+    as_of: AsOf,
+    mapping: reading.MappingOption = None,
+    sheet: reading.SheetOption = None,
+    encoding: reading.EncodingOption = None,
+    date_order: reading.OrderOption = None,
+    decimal_mark: reading.MarkOption = None,
+    ignore_column: reading.IgnoreOption = None,
+    numeric_securities: reading.NumericOption = False,
+    output: FormatOption = Format.TABLE,
+) -> None:
+    """Show what a file of events would do to both reserves and to surplus. Stores nothing."""
+    from service.files.events import read_events
+
+    form = encoding, date_order, decimal_mark, sheet, mapping, ignore_column, numeric_securities
+    with reading.opened(file, *form) as source:
+        rows = list(itertools.islice(read_events(source), limits.BATCH_EVENTS + 1))
+    if len(rows) > limits.BATCH_EVENTS:
+        raise LimitExceeded(f"at most {limits.BATCH_EVENTS:,} events can be tried at once")
+    found = ledger.call(
+        proposing.what_if,
+        as_of=as_of,
+        events=[to_json(event) for _, event in rows],
+        rows=[number for number, _ in rows],
+    )
+    show(replace(found, warnings=[*source.warnings, *found.warnings]), output, _what_if_tables)
