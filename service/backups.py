@@ -12,8 +12,9 @@ from ledger.chain import Head
 from ledger.errors import DamagedLedger, InvalidInput, NotFound, StorageUnavailable
 from ledger.store.database import Database, Session
 from ledger.store.log import Log, companies
+from service.chain_check import Damage
 from service.rebuild import Progress, no_progress
-from service.verification import chain_damage
+from service.verification import check_log
 
 NOT_SQLITE = "is not a SQLite ledger; back PostgreSQL up with pg_dump"
 _PAGES_AT_ONCE = 4096
@@ -87,15 +88,16 @@ def restore(backup: Path, location: str, progress: Progress = no_progress) -> di
     if "://" in location:
         raise InvalidInput("must be a file; restore PostgreSQL with pg_restore", "db")
     if (pending := Path(f"{backup}-wal")).exists() and pending.stat().st_size:
-        raise InvalidInput(f"{backup} is a ledger in use; copy it with statledger backup", "file")
+        raise InvalidInput(f"{backup} is a ledger in use; copy it with backup create", "file")
     with _whole_or_absent(Path(location), "db") as partial:
         shutil.copyfile(backup, partial)
         try:
             with contextlib.closing(Database(str(partial))) as copy, copy.reading() as session:
                 for name in companies(session):
-                    if damage := chain_damage(Log(session, name), progress):
-                        place = f"company {name!r}, position {damage.position}"
-                        raise DamagedLedger(f"{partial} is damaged at {place}: {damage.cause}")
+                    try:
+                        check_log(Log(session, name), (), progress)
+                    except Damage as damage:
+                        raise DamagedLedger(f"{partial}, company {name!r}: {damage}") from None
                 return _heads(session)
         except (DamagedLedger, NotFound) as error:
             raise DamagedLedger(str(error).replace(str(partial), str(backup))) from None

@@ -131,6 +131,7 @@ def serving(application: Application, settings: Settings) -> Iterator[Running]:
             )
         parts.callback(stopping.set)
         facts = {"db": application.database.name, "listen": server.address, "console": url}
+        facts["jobs"] = ",".join(job.name for job in settings.jobs)
         log.info("serving", extra=facts | {"tls": bool(context), "tokens": guard.is_required()})
         yield Running(server.address, url)
         log.info("stopping")

@@ -11,13 +11,16 @@ import msgspec
 
 from ledger.errors import DamagedLedger, StorageUnavailable
 from service.backups import back_up
+from service.chain_check import Damage
 from service.operations.verifying import Verification
+from service.scheduler.checkpoints import last_checkpoint
 from service.scheduler.runner import Turn
+from service.signing import read_checkpoint
 
 _NICENESS = 10
 
 
-def verify(turn: Turn) -> str:
+def verify(turn: Turn, checkpoint_dir: Path | None = None) -> str:
     """Runs `statledger verify` in a process of its own, at a low priority.
 
     In the server it would share the interpreter with appends for as long as a rebuild takes, and
@@ -31,8 +34,13 @@ def verify(turn: Turn) -> str:
     )
     settings["STATLEDGER_COMPANY"] = turn.company
     settings["PYTHONPATH"] = os.pathsep.join(sys.path)
+    command = [sys.executable, "-P", "-m", "service.cli", "verify", "--format", "json"]
+    # The last checkpoint's hash covers all the earlier ones.
+    if checkpoint_dir and (last := last_checkpoint(checkpoint_dir, turn.company)):
+        read_checkpoint(last)  # a bad file is then this job's failure, and not a check to try again
+        command.append(f"--checkpoint={last}")
     with subprocess.Popen(
-        [sys.executable, "-P", "-m", "service.cli", "verify", "--format", "json"],
+        command,
         env=settings,
         stdin=subprocess.DEVNULL,
         stdout=subprocess.PIPE,
@@ -51,7 +59,7 @@ def verify(turn: Turn) -> str:
         cause = errors.decode(errors="replace").strip()[-500:] or f"status {process.returncode}"
         raise StorageUnavailable(f"the check did not finish: {cause}") from None
     if not found.sound:
-        raise DamagedLedger(f"position {found.first_bad_position}: {found.cause}")
+        raise DamagedLedger(str(Damage(found.first_bad_position, found.cause or "")))
     return f"sound: {found.position} events, head hash {found.head_hash}"
 
 
@@ -62,10 +70,9 @@ def _output(process: "subprocess.Popen[bytes]", turn: Turn) -> tuple[bytes, byte
             return process.communicate(timeout=0.1)
 
 
-def backup(turn: Turn, folder: Path | None, keep: int) -> str:
+def backup(turn: Turn, folder: Path, keep: int) -> str:
     """Only once the new backup is whole are the oldest removed, and only those named as ours are."""
     ledger = Path(turn.application.database.name)
-    folder = folder or ledger.with_name(f"{ledger.name}-backups")
     folder.mkdir(mode=0o700, parents=True, exist_ok=True)
     ours = rf"{re.escape(ledger.stem)}-[0-9]{{8}}T[0-9]{{6}}Z\.db"
     for left in folder.iterdir():

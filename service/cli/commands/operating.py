@@ -15,7 +15,14 @@ from service import backups
 from service.application import instant_text
 from service.cli.app import DEFAULT_DATABASE, Db, Format, FormatOption, app, command, group
 from service.cli.connection import Connection, progress_bar
-from service.cli.job_options import BACKUPS_KEPT, BackupDir, BackupKeep, job_work
+from service.cli.job_options import (
+    BACKUPS_KEPT,
+    BackupDir,
+    BackupKeep,
+    CheckpointDir,
+    SigningKey,
+    job_work,
+)
 from service.cli.settings import ConfigFile
 from service.cli.tables import Table, show
 from service.operations import operating
@@ -23,11 +30,14 @@ from service.operations.reading import LogHead
 
 jobs = group("See what the scheduled jobs did, or run one now.")
 app.add_typer(jobs, name="jobs")
+backup = group("Copy a SQLite ledger, or restore a copy.")
+app.add_typer(backup, name="backup")
 
 
 class JobName(enum.StrEnum):
     DRAFT = "draft"
     VERIFY = "verify"
+    CHECKPOINT = "checkpoint"
     BACKUP = "backup"
 
 
@@ -56,8 +66,8 @@ def companies(ledger: Connection, output: FormatOption = Format.TABLE) -> None:
     _show_companies(ledger.call(operating.list_companies), "Companies", output)
 
 
-@app.command("backup")
-def backup(
+@backup.command("create")
+def create_backup(
     file: Annotated[Path, Argument(help="The file to write. It must not exist.")],
     output: FormatOption = Format.TABLE,
     db: Db = DEFAULT_DATABASE,
@@ -69,8 +79,8 @@ def backup(
     _show_companies(_listing(heads), f"Backed up to {file}", output)
 
 
-@app.command("restore")
-def restore(
+@backup.command("restore")
+def restore_backup(
     file: Annotated[Path, Argument(help="The backup. It is left as it is.")],
     output: FormatOption = Format.TABLE,
     db: Db = DEFAULT_DATABASE,
@@ -122,15 +132,20 @@ def run_job(
     job: Annotated[JobName, Argument(help="The job.")],
     backup_dir: BackupDir = None,
     backup_keep: BackupKeep = BACKUPS_KEPT,
+    signing_key: SigningKey = None,
+    checkpoint_dir: CheckpointDir = None,
 ) -> None:
     """Run one job now, and record its result. Exits non-zero if it fails."""
     from service.scheduler.runner import Scheduler  # APScheduler is slow to import
 
     application = ledger.application
-    if job is JobName.BACKUP and not application.database.sqlite:
-        raise InvalidInput(backups.NOT_SQLITE, "db")
     with application.reading(ledger.company):
-        work = job_work(backup_dir, backup_keep)[job]
+        known = job_work(application.database, backup_dir, backup_keep, signing_key, checkpoint_dir)
+    if job is JobName.BACKUP and job not in known:
+        raise InvalidInput(backups.NOT_SQLITE, "db")
+    if job not in known:
+        raise InvalidInput("this job needs --signing-key and, on PostgreSQL, --checkpoint-dir")
+    work = known[job]
     run = Scheduler(application, ()).run_now(job.value, work, ledger.company)
     if run.status != "succeeded":
         raise LedgerError(f"{job} failed: {run.result}")

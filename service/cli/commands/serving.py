@@ -2,6 +2,7 @@
 
 import contextlib
 import enum
+import os
 import signal
 import sys
 import threading
@@ -10,9 +11,17 @@ from typing import Annotated
 from urllib.parse import urlencode
 
 from ledger.validation import parse
+from service import signing
 from service.application import DEFAULT_COMPANY, Application
 from service.cli.app import DEFAULT_DATABASE, Db, app
-from service.cli.job_options import BACKUPS_KEPT, BackupDir, BackupKeep, job_work
+from service.cli.job_options import (
+    BACKUPS_KEPT,
+    BackupDir,
+    BackupKeep,
+    CheckpointDir,
+    SigningKey,
+    job_work,
+)
 from service.cli.settings import ConfigFile, setting
 from service.operations.queries import CompanyRequest
 
@@ -87,6 +96,9 @@ def serve(
     ] = 600,
     draft_schedule: Annotated[str, _schedule("draft", "draft quarters' pages")] = "0 6 * * *",
     verify_schedule: Annotated[str, _schedule("verify", "verify the ledger")] = "0 7 * * *",
+    checkpoint_schedule: Annotated[str, _schedule("checkpoint", "sign the log")] = "0 * * * *",
+    signing_key: SigningKey = None,
+    checkpoint_dir: CheckpointDir = None,
     backup_schedule: Annotated[str, _schedule("backup", "back a SQLite ledger up")] = "0 8 * * *",
     backup_dir: BackupDir = None,
     backup_keep: BackupKeep = BACKUPS_KEPT,
@@ -109,12 +121,18 @@ def serve(
     from service.serving import Settings, serving
 
     parse(CompanyRequest, {"company": company})
-    times = {"draft": draft_schedule, "verify": verify_schedule, "backup": backup_schedule}
-    jobs = [
-        Job(name, Schedule(times[name], f"{name}-schedule"), work)
-        for name, work in job_work(backup_dir, backup_keep).items()
-        if scheduler and times[name] != OFF
-    ]
+    times = {
+        "draft": draft_schedule,
+        "verify": verify_schedule,
+        "checkpoint": checkpoint_schedule,
+        "backup": backup_schedule,
+    }
+    schedules = {
+        job: Schedule(text, f"{job}-schedule") for job, text in times.items() if text != OFF
+    }
+    if signing_key:
+        signing.read_key(signing_key)
+        os.environ[signing.KEY_VARIABLE] = str(signing_key)  # where CreateCheckpoint looks
     address = Address.parse(listen, "listen")
     pages = None if console == OFF else Address.parse(console or DEFAULT_CONSOLE, "console")
     tls = Tls.of(tls_cert, tls_key, tls_client_ca)
@@ -122,6 +140,8 @@ def serve(
         logging_to(2, log_level, as_json=log_format is LogFormat.JSON),
         contextlib.closing(Application.open(db, create=True)) as application,
     ):
+        work = job_work(application.database, backup_dir, backup_keep, signing_key, checkpoint_dir)
+        due = [job for job in work if scheduler and job in schedules]
         settings = Settings(
             listen=address,
             console=pages,
@@ -131,7 +151,7 @@ def serve(
             require_tokens=require_tokens,
             allow_insecure=allow_insecure,
             grace_seconds=grace,
-            jobs=[job for job in jobs if job.name != "backup" or application.database.sqlite],
+            jobs=[Job(job, schedules[job], work[job]) for job in due],
             scheduler_delay_seconds=scheduler_delay,
         )
         with serving(application, settings) as running:
