@@ -11,7 +11,6 @@ from typing import Protocol
 from ledger.events.base import COMPANY, EXCHANGES, SECURITY, STANDALONE, Event, Void
 from ledger.events.lots import (
     DerivativeGain,
-    Disposal,
     Exchange,
     Impairment,
     MortgageStatus,
@@ -38,8 +37,7 @@ class History(Protocol):
 
     def stream(self, stream: str, through: int) -> list[Logged]: ...
 
-    def lot(self, stream: str, lot: str, through: int) -> list[Logged]:
-        """One lot's events, and those about its whole stream."""
+    def lot(self, stream: str, lot: str, through: int) -> list[Logged]: ...
 
     def streams(self, first: date, last: date, prefix: str, through: int) -> list[str]: ...
 
@@ -162,16 +160,12 @@ class Poster:
         if book.tangled or lot in book.coupled:
             return False
         logged = self.history.lot(stream, lot, position)
-        events: list[Logged] = []
-        takes, reached = book.takes.get(lot, {}), False
-        for pair in logged:
-            at, other = pair
-            if type(other) is Purchase:
-                reached |= (day_number(other.acquired or other.date), at) <= book.frontier
-            if not isinstance(other, Disposal) or other.lot:
-                events.append(pair)
-            elif at in takes:
-                events.append((at, takes[at]))
+        reached = any(
+            (day_number(other.acquired or other.date), at) <= book.frontier
+            for at, other in logged
+            if type(other) is Purchase
+        )
+        events = [*logged, *book.ratings, *book.takes.get(lot, {}).items()]
         if reached and not isinstance(_changed(logged, event), _KEEP_QUANTITY):
             return False
         before, after = self._pair(events, position, self.fold.facts)

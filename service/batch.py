@@ -57,6 +57,7 @@ class Batch:
         self._log, self._derived, self._poster = log, derived, poster
         self.before = self.head = head
         self.streams: set[str] = set()  # whose cached books are wrong if the batch is not kept
+        self.facts = poster.fold.facts  # the company's, once the batch is written
         self.duplicates = 0
         self.duplicate_ids: list[str] = []
         self._rows = array("q")
@@ -110,6 +111,7 @@ class Batch:
         if errors:
             raise refusal_of(errors)
         self._derived.finish()
+        self.facts = poster.fold.facts
 
     def _row(self, position: int) -> int:
         offset = position - self.before.position - 1

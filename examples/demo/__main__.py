@@ -21,7 +21,7 @@ from statledger import Client
 
 YEAR_END = "2025-12-31"
 STATLEDGER = (sys.executable, "-m", "service.cli")
-SERVE_OPTIONS = ("--listen", "127.0.0.1:0")
+SERVE_OPTIONS = ("--listen=127.0.0.1:0", "--console=off", "--no-scheduler", "--log-level=warning")
 BLOCKS = [
     importlib.import_module(f"{blocks.__name__}.{module.name}")
     for module in pkgutil.iter_modules(blocks.__path__)

@@ -177,8 +177,8 @@ class Log:
         return self._through("stream = ?", through, stream)
 
     def lot(self, stream: str, lot: str, through: int) -> list[tuple[int, Event]]:
-        """One lot's events, and those about its whole stream."""
-        return self._through("stream = ? AND lot IN (?, '')", through, stream, lot)
+        """The events that name a lot, with their voids."""
+        return self._through("stream = ? AND lot = ?", through, stream, lot)
 
     def streams(self, first: date, last: date, prefix: str, through: int) -> list[str]:
         """The streams that start with a prefix and have an event in these dates, sorted."""

@@ -174,6 +174,8 @@ def rating_change(fold: Fold, book: Book, event: RatingChange) -> None:
 
     lots = [book.held(event.security, event.lot, event.date)] if event.lot else book.lots.values()
     _restate(fold, book, lots, change, event.date, "designation")
+    if not event.lot:
+        book.ratings.append((fold.position, event))
 
 
 @folds(Default)
@@ -188,6 +190,7 @@ def default(fold: Fold, book: Book, event: Default) -> None:
         return replace(lot, status="overdue" if performing else lot.status)
 
     _restate(fold, book, book.lots.values(), change, event.date, "designation")
+    book.ratings.append((fold.position, event))
 
 
 @folds(MortgageStatus)
