@@ -93,7 +93,8 @@ def sample_block(size: int, seed: int = 1) -> Block:
                 earnings_enhancement=draw.choice([0.0, 0.4]),
                 earnings_enhancement_cap=1.0,
                 living_benefit=living,
-                living_benefit_charge=0.007 * (living != "none"),
+                living_benefit_charge=0.007 * (living in ("gmab", "gmwb")),
+                living_base_charge=0.009 * (living in ("gmib", "glwb")),
                 living_roll_up_rate=draw.choice([0.0, 0.04]),
                 living_ratchet=draw.random() < 0.5,
                 waiting_years=10,
@@ -140,10 +141,12 @@ def with_numpy(plan: Plan, market: Floats) -> Floats:
         bond = bond * np.maximum(net + bond_return, 0)
         balanced = balanced * np.maximum(net + balanced_return, 0)
         fixed = fixed * (1 + credited)
-        value = equity + bond + balanced + fixed
+        funds = equity + bond + balanced + fixed
+        fee = np.minimum(base * year["base_charge"], funds)
+        value = funds - fee
 
         earnings = np.clip(
-            terms["enhancement"] * (value - premium), 0, terms["enhancement_cap"] * premium
+            terms["enhancement"] * (value - premium), 0, terms["enhancement_cap"] * kept
         )
         at_risk = np.maximum(np.maximum(year["death_base"] * kept, ratchet) - value, 0) + earnings
         base = base * year["living_growth"]
@@ -170,7 +173,7 @@ def with_numpy(plan: Plan, market: Floats) -> Floats:
 
         rows = (
             opening,
-            (in_force - electing * year["early"]) * margins,
+            (in_force - electing * year["early"]) * (margins + fee),
             in_force * (spread + lapse * charge - year["expense"])
             - terms["expense_rate"] * opening,
             dying * at_risk,
@@ -183,7 +186,9 @@ def with_numpy(plan: Plan, market: Floats) -> Floats:
         )
         flows.append([row.sum(axis=0) for row in rows])
 
-        equity, bond, balanced, fixed = equity * left, bond * left, balanced * left, fixed * left
+        scale = left * value / np.maximum(funds, 1e-300)
+        equity, bond = equity * scale, bond * scale
+        balanced, fixed = balanced * scale, fixed * scale
         premium, kept = premium * left, kept * left
         ratchet = np.maximum(ratchet, value * year["death_ratchet"]) * left
         in_force, withdrawn = staying * year["continues"], withdrawn + withdrawal

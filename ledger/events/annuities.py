@@ -17,6 +17,7 @@ HIGHEST_RATE = 0.25  # Of a charge or a roll-up. Anything higher is a percentage
 
 Age = Annotated[int, Between(0, OLDEST_AGE)]
 DeathBenefit = Literal["none", "return_of_premium", "roll_up", "ratchet", "roll_up_and_ratchet"]
+ChargeBasis = Literal["account_value", "living_base"]
 LivingBenefit = Literal["none", "gmab", "gmib", "gmwb", "glwb"]
 
 _ROLL_UPS = ("roll_up", "roll_up_and_ratchet")
@@ -72,7 +73,8 @@ def _cents(amount: Decimal | int) -> int:
 class AnnuityIssue(FundEvent, frozen=True, kw_only=True, tag="annuity_issue"):
     """A deferred variable annuity on one life is issued, or is brought on from an in-force file.
 
-    Charges are yearly shares of the variable funds.
+    Charges are yearly shares of the variable funds. A field with one choice is there so that a
+    contract of another design is refused.
     """
 
     birth_date: Day  # The holder's.
@@ -80,6 +82,10 @@ class AnnuityIssue(FundEvent, frozen=True, kw_only=True, tag="annuity_issue"):
     premium: Amount  # Premiums to date, reduced in proportion for each withdrawal.
     issue_date: Day | None = None  # For a contract already in force on the event's date.
     design: Literal["deferred"] = "deferred"  # Immediate annuities are not supported.
+    lives: Literal["single"] = "single"  # Joint lives are not supported.
+    fixed_account: Literal["book_value"] = "book_value"  # Market value adjustments are not.
+    surrender_basis: Literal["contract_year"] = "contract_year"  # A schedule per premium is not.
+    withdrawal_adjustment: Literal["pro_rata"] = "pro_rata"  # Dollar for dollar is not.
     subgroup: Name = "main"  # Contracts that share a CTE amount, hedges and aggregate treaties.
     treaty: Name | None = None  # The individual treaty that reinsures its guarantees.
     maturity_age: Age | None = None  # When it must end. Else at the end of the mortality table.
@@ -102,6 +108,7 @@ class AnnuityIssue(FundEvent, frozen=True, kw_only=True, tag="annuity_issue"):
     earnings_enhancement_cap: Number | None = None  # Its ceiling, as a multiple of premium.
     living_benefit: LivingBenefit = "none"  # The one guaranteed living benefit.
     living_benefit_charge: Rate | None = None  # The explicit charge for it.
+    living_charge_basis: ChargeBasis = "account_value"  # What that charge is a share of.
     living_roll_up_rate: Rate | None = None  # The yearly growth of its base, until it is taken.
     living_ratchet: bool = False  # Its base steps up to the account value on anniversaries.
     waiting_years: Age = 0  # From issue until a GMAB matures or another benefit can be taken.

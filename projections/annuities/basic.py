@@ -79,7 +79,7 @@ class _Carvm:
         self.open = cohort.year <= cohort.term
         self.discount = (1 + rate) ** -self.years
 
-        # Fund managers' fees are left out: they count only in the Accumulated Net Revenue.
+        # Fund managers' fees and charges on a benefit base count only in net revenue.
         charges = (
             cohort["contract_charge"]
             + cohort["death_benefit_charge"]

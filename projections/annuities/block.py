@@ -50,6 +50,7 @@ class Contract(Struct, frozen=True, kw_only=True):
 
     living_benefit: str = "none"
     living_benefit_charge: float = 0.0
+    living_base_charge: float = 0.0
     living_roll_up_rate: float = 0.0
     living_ratchet: bool = False
     waiting_years: int = 0

@@ -214,6 +214,8 @@ class ContractHistory:
         living = issue.living_benefit != "none" and not self._living_benefit_ended(as_of)
         equity, bond, balanced, fixed = (each / 100 for each in self.funds)
         charges = () if issue.contingent_charges else issue.surrender_charges
+        living_charge = or_zero(issue.living_benefit_charge) * living
+        on_base = issue.living_charge_basis == "living_base"
         return Contract(
             contract=issue.contract,
             issue_date=self.issue_date,
@@ -246,7 +248,8 @@ class ContractHistory:
             roll_up_base=self.bases.get("roll_up_base", 0.0),
             ratchet_base=self.bases.get("ratchet_base", 0.0),
             living_benefit=issue.living_benefit if living else "none",
-            living_benefit_charge=or_zero(issue.living_benefit_charge) * living,
+            living_benefit_charge=living_charge * (not on_base),
+            living_base_charge=living_charge * on_base,
             living_roll_up_rate=or_zero(issue.living_roll_up_rate),
             living_ratchet=issue.living_ratchet,
             waiting_years=issue.waiting_years,

@@ -57,7 +57,7 @@ TERMS = _record(
 YEAR = _record(
     """charges variable_margin fixed_margin expense mortality surrender_rate continues death_base
     death_ratchet living_growth living_ratchet living_value living_total withdrawal_rate
-    death_share living_share reinsurance_rate early""",
+    death_share living_share reinsurance_rate early base_charge least_margin""",
     banded="lapse election",
 )
 
@@ -109,6 +109,7 @@ def _advance(
     living_factor, living_total = year.living_value, year.living_total
     withdrawal_rate, reinsurance_rate = year.withdrawal_rate, year.reinsurance_rate
     death_share, living_share = year.death_share, year.living_share
+    base_charge, least_margin = year.base_charge, year.least_margin
     early, discount_rate = year.early, terms.discount_rate
     lapse_0, lapse_1, lapse_2, lapse_3 = year.lapse[0], year.lapse[1], year.lapse[2], year.lapse[3]
     elect_0, elect_1 = year.election[0], year.election[1]
@@ -119,7 +120,7 @@ def _advance(
         balanced, fixed = state[BALANCED * width + lane], state[FIXED * width + lane]
         in_force, kept = state[IN_FORCE * width + lane], state[KEPT * width + lane]
         ratchet, withdrawn = state[RATCHET_BASE * width + lane], state[WITHDRAWN * width + lane]
-        base = state[LIVING_BASE * width + lane] * living_growth
+        base = state[LIVING_BASE * width + lane]
 
         variable = equity + bond + balanced
         opening = variable + fixed
@@ -131,10 +132,15 @@ def _advance(
         bond *= max(net + market[BOND * width + lane], 0.0)
         balanced *= max(net + market[BALANCED * width + lane], 0.0)
         fixed *= 1.0 + credited
-        value = equity + bond + balanced + fixed
+        funds = equity + bond + balanced + fixed
+        # A charge on the benefit base is taken while there are funds to take it from.
+        fee = min(base * base_charge, funds)
+        margins += max(fee - least_margin * opening, 0.0)
+        value = funds - fee
+        base *= living_growth
 
         premium = paid_in * kept
-        earnings = min(enhancement * max(value - premium, 0.0), enhancement_cap * premium)
+        earnings = min(enhancement * max(value - premium, 0.0), enhancement_cap * kept)
         at_risk = max(max(death_base * kept, ratchet) - value, 0.0) + earnings
         living_value = min(base * living_factor, max(base * living_total - withdrawn, 0.0))
         # A GMAB matures `early` by part of a year, and its claim earns interest from then. A plan
@@ -160,6 +166,7 @@ def _advance(
         withdrawal = min(withdrawal, max(base * living_total - withdrawn, 0.0))
         unfunded = max(withdrawal - value, 0.0)
         left = max(value - withdrawal, 0.0) / max(value, 1e-300) if withdrawal > 0.0 else 1.0
+        funds_left = left * (value / max(funds, 1e-300) if fee > 0.0 else 1.0)
         charge = surrender_rate * max(min(premium, value) - free * value, 0.0)
 
         dying, electing = in_force * mortality, in_force * election
@@ -183,10 +190,10 @@ def _advance(
             flows[SURVIVORS] = staying * continues
             flows[CLOSING_VALUE] = staying * continues * value * left
 
-        state[EQUITY * width + lane] = equity * left
-        state[BOND * width + lane] = bond * left
-        state[BALANCED * width + lane] = balanced * left
-        state[FIXED * width + lane] = fixed * left
+        state[EQUITY * width + lane] = equity * funds_left
+        state[BOND * width + lane] = bond * funds_left
+        state[BALANCED * width + lane] = balanced * funds_left
+        state[FIXED * width + lane] = fixed * funds_left
         state[IN_FORCE * width + lane] = staying * continues
         state[KEPT * width + lane] = kept * left
         state[RATCHET_BASE * width + lane] = max(ratchet, value * death_ratchet) * left

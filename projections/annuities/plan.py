@@ -53,6 +53,9 @@ def standard_plan(
 
     least = guideline.LEAST_GUARANTEE_MARGIN
     death_charge, living_charge = cohort["death_benefit_charge"], cohort["living_benefit_charge"]
+    # A charge on the base earns the least margin here. The kernel adds what it yields beyond that.
+    living_charge = np.where(cohort["living_base_charge"] > 0, least, living_charge)
+    years["least_margin"] = least * (1 + rate)
     counted = (
         guideline.BASE_MARGIN
         + np.maximum(living_charge, least) * benefits.living
@@ -138,6 +141,7 @@ def _benefits(
     _add_death_benefits(plan, cohort, stepping)
     _add_reinsurance(plan, cohort, treaties)
     benefits = _add_living_benefits(plan, cohort, basis, stepping, rate, multiplier)
+    years["base_charge"] = cohort["living_base_charge"] * benefits.living
     years["charges"] = (
         cohort["fund_charge"]
         + cohort["contract_charge"]
@@ -150,14 +154,18 @@ def _benefits(
 def _add_death_benefits(plan: Plan, cohort: Cohort, stepping: Flags) -> None:
     premium, base = cohort["premium"], cohort["roll_up_base"]
     rolled = base * (1 + cohort["death_roll_up_rate"]) ** np.cumsum(stepping, axis=1)
-    cap = np.minimum(cohort["death_roll_up_cap"], UNLIMITED) * premium
-    rolled = np.minimum(rolled, np.maximum(cap, base))
+    rolled = np.minimum(rolled, np.maximum(_cap(cohort["death_roll_up_cap"], premium), base))
     returns_premium = cohort.having("death_benefit", "return_of_premium")
     plan.years["death_base"] = np.where(returns_premium, premium, rolled)
     ratchets = cohort.having("death_benefit", "ratchet", "roll_up_and_ratchet")
     plan.years["death_ratchet"] = ratchets & stepping
     plan.terms["enhancement"] = cohort["earnings_enhancement"][:, 0]
-    plan.terms["enhancement_cap"] = np.minimum(cohort["earnings_enhancement_cap"], UNLIMITED)[:, 0]
+    plan.terms["enhancement_cap"] = _cap(cohort["earnings_enhancement_cap"], premium)[:, 0]
+
+
+def _cap(multiple: Floats, premium: Floats) -> Floats:
+    dollars = np.full_like(premium, UNLIMITED)
+    return np.multiply(multiple, premium, out=dollars, where=np.isfinite(multiple))
 
 
 def _add_reinsurance(plan: Plan, cohort: Cohort, treaties: Mapping[str, Treaty]) -> None:

@@ -25,6 +25,7 @@ from projections.annuities.plan import Plan, company_plan
 from projections.annuities.scenarios import SERIES
 
 BATCH = 250  # Contracts. Changing it changes the order of additions, and so the last bits.
+_BYTES_UNDER_WAY = 2**30  # Limits the threads only with thousands of scenarios and many cores.
 
 
 class Setting(NamedTuple):
@@ -68,7 +69,8 @@ def on_threads(
     setting: Setting, work: Iterable[Sequence[Contract]], threads: int | None = None
 ) -> Generator[Floats, None, None]:
     """Run on every core, with few enough batches under way to bound the memory."""
-    threads = threads or cores()
+    flow_bytes = setting.market.nbytes * kernel.FLOW_ROWS // kernel.MARKET_ROWS
+    threads = threads or min(cores(), max(_BYTES_UNDER_WAY // (2 * flow_bytes), 1))
     pool = ThreadPoolExecutor(threads, thread_name_prefix="annuities")
     running: deque[Future[Floats]] = deque()
     try:

@@ -13,9 +13,11 @@ from ledger.errors import InvalidInput
 from projections.annuities import stochastic, valuation
 from service.operations import annuities_cluster
 from service.operations.annuities_cluster import on_cluster
+from tests import annuity_cases as va
+from tests.books import statledger
 
 
-def test_two_workers_and_then_one_give_the_single_machine_result(monkeypatch):
+def test_two_workers_and_then_one_give_the_single_machine_result(monkeypatch, books):
     # Small batches, so that most of the run is still to come when the worker dies.
     monkeypatch.setattr(stochastic, "BATCH", 10)
     block, basis = sample_block(300), replace(BASIS, scenario_count=100, years=20)
@@ -29,6 +31,12 @@ def test_two_workers_and_then_one_give_the_single_machine_result(monkeypatch):
         executed = watcher.run(lambda dask_worker: dask_worker.state.executed_count)
         assert len(executed) == 2
         assert all(executed.values())
+
+        books.add(va.event("assumptions", basis=va.assumptions()), va.contract())
+        command = ("va", "value", "--as-of", va.AS_OF, "--db", books.location, "--format", "json")
+        there = statledger(*command, "--dask", cluster.scheduler_address).json()
+        assert there == statledger(*command).json()
+        assert watcher.run(lambda dask_worker: dask_worker.state.executed_count) != executed
 
         pid = cluster.workers[0].pid
 

@@ -300,6 +300,21 @@ class TestLivingBenefits:
             withdrawn=25_000,
         ) == self.expected(living, value=68_000, years=8)
 
+    def test_a_charge_on_the_base_is_the_margin_while_the_account_can_pay_it(self):
+        glwb = va.contract(
+            equity=20_000,
+            living_benefit="glwb",
+            living_benefit_charge=0.01,
+            living_charge_basis="living_base",
+            living_base=150_000,
+            income_rates={0: 0.05},
+        )
+        years = va.explain(glwb).years[:4]
+        values = [17_300 - 1_500, (15_800 - 7_500) * 1.04 - 1_500, 0, 0]
+        assert [float(year.gross_value) for year in years] == near(values)
+        assert float(years[0].margins) == near(1_500 + 0.002 * 17_300 / V)
+        assert years[2].margins == 0
+
     def test_lapses_in_the_surrender_charge_period(self):
         terms = {"surrender_charges": CHARGES, "living_benefit": "glwb", "income_rates": {0: 0.05}}
         lapses = [

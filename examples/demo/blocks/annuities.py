@@ -41,6 +41,7 @@ LIVING_BENEFITS = (
     {
         "living_benefit": "glwb",
         "living_benefit_charge": 0.01,
+        "living_charge_basis": "living_base",
         "living_roll_up_rate": 0.06,
         "living_ratchet": True,
         "income_rates": {"55": 0.04, "65": 0.05, "75": 0.06},

@@ -1203,7 +1203,8 @@ Global___AnnuityHedge: _TypeAlias = AnnuityHedge  # noqa: Y015
 class AnnuityIssue(_message.Message):
     """A deferred variable annuity on one life is issued, or is brought on from an in-force file.
 
-    Charges are yearly shares of the variable funds.
+    Charges are yearly shares of the variable funds. A field with one choice is there so that a
+    contract of another design is refused.
     """
 
     DESCRIPTOR: _descriptor.Descriptor
@@ -1258,6 +1259,10 @@ class AnnuityIssue(_message.Message):
     PREMIUM_FIELD_NUMBER: _builtins.int
     ISSUE_DATE_FIELD_NUMBER: _builtins.int
     DESIGN_FIELD_NUMBER: _builtins.int
+    LIVES_FIELD_NUMBER: _builtins.int
+    FIXED_ACCOUNT_FIELD_NUMBER: _builtins.int
+    SURRENDER_BASIS_FIELD_NUMBER: _builtins.int
+    WITHDRAWAL_ADJUSTMENT_FIELD_NUMBER: _builtins.int
     SUBGROUP_FIELD_NUMBER: _builtins.int
     TREATY_FIELD_NUMBER: _builtins.int
     MATURITY_AGE_FIELD_NUMBER: _builtins.int
@@ -1280,6 +1285,7 @@ class AnnuityIssue(_message.Message):
     EARNINGS_ENHANCEMENT_CAP_FIELD_NUMBER: _builtins.int
     LIVING_BENEFIT_FIELD_NUMBER: _builtins.int
     LIVING_BENEFIT_CHARGE_FIELD_NUMBER: _builtins.int
+    LIVING_CHARGE_BASIS_FIELD_NUMBER: _builtins.int
     LIVING_ROLL_UP_RATE_FIELD_NUMBER: _builtins.int
     LIVING_RATCHET_FIELD_NUMBER: _builtins.int
     WAITING_YEARS_FIELD_NUMBER: _builtins.int
@@ -1310,6 +1316,14 @@ class AnnuityIssue(_message.Message):
     """For a contract already in force on the event's date."""
     design: _builtins.str
     """Immediate annuities are not supported. One of deferred."""
+    lives: _builtins.str
+    """Joint lives are not supported. One of single."""
+    fixed_account: _builtins.str
+    """Market value adjustments are not. One of book_value."""
+    surrender_basis: _builtins.str
+    """A schedule per premium is not. One of contract_year."""
+    withdrawal_adjustment: _builtins.str
+    """Dollar for dollar is not. One of pro_rata."""
     subgroup: _builtins.str
     """Contracts that share a CTE amount, hedges and aggregate treaties."""
     treaty: _builtins.str
@@ -1352,6 +1366,8 @@ class AnnuityIssue(_message.Message):
     """The one guaranteed living benefit. One of none, gmab, gmib, gmwb, glwb."""
     living_benefit_charge: _builtins.str
     """The explicit charge for it."""
+    living_charge_basis: _builtins.str
+    """What that charge is a share of. One of account_value, living_base."""
     living_roll_up_rate: _builtins.str
     """The yearly growth of its base, until it is taken."""
     living_ratchet: _builtins.bool
@@ -1395,6 +1411,10 @@ class AnnuityIssue(_message.Message):
         premium: _builtins.str | None = ...,
         issue_date: _builtins.str | None = ...,
         design: _builtins.str | None = ...,
+        lives: _builtins.str | None = ...,
+        fixed_account: _builtins.str | None = ...,
+        surrender_basis: _builtins.str | None = ...,
+        withdrawal_adjustment: _builtins.str | None = ...,
         subgroup: _builtins.str | None = ...,
         treaty: _builtins.str | None = ...,
         maturity_age: _builtins.int | None = ...,
@@ -1417,6 +1437,7 @@ class AnnuityIssue(_message.Message):
         earnings_enhancement_cap: _builtins.str | None = ...,
         living_benefit: _builtins.str | None = ...,
         living_benefit_charge: _builtins.str | None = ...,
+        living_charge_basis: _builtins.str | None = ...,
         living_roll_up_rate: _builtins.str | None = ...,
         living_ratchet: _builtins.bool | None = ...,
         waiting_years: _builtins.int | None = ...,
@@ -1428,9 +1449,9 @@ class AnnuityIssue(_message.Message):
         first_withdrawal: _builtins.str | None = ...,
         withdrawn: _builtins.str | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_balanced", b"_balanced", "_birth_date", b"_birth_date", "_bond", b"_bond", "_contingent_charges", b"_contingent_charges", "_contract", b"_contract", "_contract_charge", b"_contract_charge", "_credited_rate", b"_credited_rate", "_current_rate_option", b"_current_rate_option", "_death_benefit", b"_death_benefit", "_death_benefit_charge", b"_death_benefit_charge", "_death_roll_up_cap", b"_death_roll_up_cap", "_death_roll_up_rate", b"_death_roll_up_rate", "_design", b"_design", "_earnings_enhancement", b"_earnings_enhancement", "_earnings_enhancement_cap", b"_earnings_enhancement_cap", "_equity", b"_equity", "_first_withdrawal", b"_first_withdrawal", "_fixed", b"_fixed", "_free_withdrawal", b"_free_withdrawal", "_fund_charge", b"_fund_charge", "_guaranteed_rate", b"_guaranteed_rate", "_issue_date", b"_issue_date", "_last_election_age", b"_last_election_age", "_living_base", b"_living_base", "_living_benefit", b"_living_benefit", "_living_benefit_charge", b"_living_benefit_charge", "_living_ratchet", b"_living_ratchet", "_living_roll_up_rate", b"_living_roll_up_rate", "_maturity_age", b"_maturity_age", "_premium", b"_premium", "_ratchet_base", b"_ratchet_base", "_revenue_sharing", b"_revenue_sharing", "_roll_up_base", b"_roll_up_base", "_sex", b"_sex", "_step_up_end_age", b"_step_up_end_age", "_subgroup", b"_subgroup", "_treaty", b"_treaty", "_waiting_years", b"_waiting_years", "_withdrawn", b"_withdrawn", "balanced", b"balanced", "birth_date", b"birth_date", "bond", b"bond", "contingent_charges", b"contingent_charges", "contract", b"contract", "contract_charge", b"contract_charge", "credited_rate", b"credited_rate", "current_rate_option", b"current_rate_option", "death_benefit", b"death_benefit", "death_benefit_charge", b"death_benefit_charge", "death_roll_up_cap", b"death_roll_up_cap", "death_roll_up_rate", b"death_roll_up_rate", "design", b"design", "earnings_enhancement", b"earnings_enhancement", "earnings_enhancement_cap", b"earnings_enhancement_cap", "equity", b"equity", "first_withdrawal", b"first_withdrawal", "fixed", b"fixed", "free_withdrawal", b"free_withdrawal", "fund_charge", b"fund_charge", "guaranteed_rate", b"guaranteed_rate", "issue_date", b"issue_date", "last_election_age", b"last_election_age", "living_base", b"living_base", "living_benefit", b"living_benefit", "living_benefit_charge", b"living_benefit_charge", "living_ratchet", b"living_ratchet", "living_roll_up_rate", b"living_roll_up_rate", "maturity_age", b"maturity_age", "premium", b"premium", "ratchet_base", b"ratchet_base", "revenue_sharing", b"revenue_sharing", "roll_up_base", b"roll_up_base", "sex", b"sex", "step_up_end_age", b"step_up_end_age", "subgroup", b"subgroup", "treaty", b"treaty", "waiting_years", b"waiting_years", "withdrawn", b"withdrawn"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_balanced", b"_balanced", "_birth_date", b"_birth_date", "_bond", b"_bond", "_contingent_charges", b"_contingent_charges", "_contract", b"_contract", "_contract_charge", b"_contract_charge", "_credited_rate", b"_credited_rate", "_current_rate_option", b"_current_rate_option", "_death_benefit", b"_death_benefit", "_death_benefit_charge", b"_death_benefit_charge", "_death_roll_up_cap", b"_death_roll_up_cap", "_death_roll_up_rate", b"_death_roll_up_rate", "_design", b"_design", "_earnings_enhancement", b"_earnings_enhancement", "_earnings_enhancement_cap", b"_earnings_enhancement_cap", "_equity", b"_equity", "_first_withdrawal", b"_first_withdrawal", "_fixed", b"_fixed", "_fixed_account", b"_fixed_account", "_free_withdrawal", b"_free_withdrawal", "_fund_charge", b"_fund_charge", "_guaranteed_rate", b"_guaranteed_rate", "_issue_date", b"_issue_date", "_last_election_age", b"_last_election_age", "_lives", b"_lives", "_living_base", b"_living_base", "_living_benefit", b"_living_benefit", "_living_benefit_charge", b"_living_benefit_charge", "_living_charge_basis", b"_living_charge_basis", "_living_ratchet", b"_living_ratchet", "_living_roll_up_rate", b"_living_roll_up_rate", "_maturity_age", b"_maturity_age", "_premium", b"_premium", "_ratchet_base", b"_ratchet_base", "_revenue_sharing", b"_revenue_sharing", "_roll_up_base", b"_roll_up_base", "_sex", b"_sex", "_step_up_end_age", b"_step_up_end_age", "_subgroup", b"_subgroup", "_surrender_basis", b"_surrender_basis", "_treaty", b"_treaty", "_waiting_years", b"_waiting_years", "_withdrawal_adjustment", b"_withdrawal_adjustment", "_withdrawn", b"_withdrawn", "balanced", b"balanced", "birth_date", b"birth_date", "bond", b"bond", "contingent_charges", b"contingent_charges", "contract", b"contract", "contract_charge", b"contract_charge", "credited_rate", b"credited_rate", "current_rate_option", b"current_rate_option", "death_benefit", b"death_benefit", "death_benefit_charge", b"death_benefit_charge", "death_roll_up_cap", b"death_roll_up_cap", "death_roll_up_rate", b"death_roll_up_rate", "design", b"design", "earnings_enhancement", b"earnings_enhancement", "earnings_enhancement_cap", b"earnings_enhancement_cap", "equity", b"equity", "first_withdrawal", b"first_withdrawal", "fixed", b"fixed", "fixed_account", b"fixed_account", "free_withdrawal", b"free_withdrawal", "fund_charge", b"fund_charge", "guaranteed_rate", b"guaranteed_rate", "issue_date", b"issue_date", "last_election_age", b"last_election_age", "lives", b"lives", "living_base", b"living_base", "living_benefit", b"living_benefit", "living_benefit_charge", b"living_benefit_charge", "living_charge_basis", b"living_charge_basis", "living_ratchet", b"living_ratchet", "living_roll_up_rate", b"living_roll_up_rate", "maturity_age", b"maturity_age", "premium", b"premium", "ratchet_base", b"ratchet_base", "revenue_sharing", b"revenue_sharing", "roll_up_base", b"roll_up_base", "sex", b"sex", "step_up_end_age", b"step_up_end_age", "subgroup", b"subgroup", "surrender_basis", b"surrender_basis", "treaty", b"treaty", "waiting_years", b"waiting_years", "withdrawal_adjustment", b"withdrawal_adjustment", "withdrawn", b"withdrawn"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_balanced", b"_balanced", "_birth_date", b"_birth_date", "_bond", b"_bond", "_contingent_charges", b"_contingent_charges", "_contract", b"_contract", "_contract_charge", b"_contract_charge", "_credited_rate", b"_credited_rate", "_current_rate_option", b"_current_rate_option", "_death_benefit", b"_death_benefit", "_death_benefit_charge", b"_death_benefit_charge", "_death_roll_up_cap", b"_death_roll_up_cap", "_death_roll_up_rate", b"_death_roll_up_rate", "_design", b"_design", "_earnings_enhancement", b"_earnings_enhancement", "_earnings_enhancement_cap", b"_earnings_enhancement_cap", "_equity", b"_equity", "_first_withdrawal", b"_first_withdrawal", "_fixed", b"_fixed", "_free_withdrawal", b"_free_withdrawal", "_fund_charge", b"_fund_charge", "_guaranteed_rate", b"_guaranteed_rate", "_issue_date", b"_issue_date", "_last_election_age", b"_last_election_age", "_living_base", b"_living_base", "_living_benefit", b"_living_benefit", "_living_benefit_charge", b"_living_benefit_charge", "_living_ratchet", b"_living_ratchet", "_living_roll_up_rate", b"_living_roll_up_rate", "_maturity_age", b"_maturity_age", "_premium", b"_premium", "_ratchet_base", b"_ratchet_base", "_revenue_sharing", b"_revenue_sharing", "_roll_up_base", b"_roll_up_base", "_sex", b"_sex", "_step_up_end_age", b"_step_up_end_age", "_subgroup", b"_subgroup", "_treaty", b"_treaty", "_waiting_years", b"_waiting_years", "_withdrawn", b"_withdrawn", "annuity_rates", b"annuity_rates", "balanced", b"balanced", "birth_date", b"birth_date", "bond", b"bond", "contingent_charges", b"contingent_charges", "contract", b"contract", "contract_charge", b"contract_charge", "credited_rate", b"credited_rate", "current_rate_option", b"current_rate_option", "death_benefit", b"death_benefit", "death_benefit_charge", b"death_benefit_charge", "death_roll_up_cap", b"death_roll_up_cap", "death_roll_up_rate", b"death_roll_up_rate", "design", b"design", "earnings_enhancement", b"earnings_enhancement", "earnings_enhancement_cap", b"earnings_enhancement_cap", "equity", b"equity", "first_withdrawal", b"first_withdrawal", "fixed", b"fixed", "free_withdrawal", b"free_withdrawal", "fund_charge", b"fund_charge", "guaranteed_rate", b"guaranteed_rate", "income_rates", b"income_rates", "issue_date", b"issue_date", "last_election_age", b"last_election_age", "living_base", b"living_base", "living_benefit", b"living_benefit", "living_benefit_charge", b"living_benefit_charge", "living_ratchet", b"living_ratchet", "living_roll_up_rate", b"living_roll_up_rate", "maturity_age", b"maturity_age", "premium", b"premium", "ratchet_base", b"ratchet_base", "revenue_sharing", b"revenue_sharing", "roll_up_base", b"roll_up_base", "sex", b"sex", "step_up_end_age", b"step_up_end_age", "subgroup", b"subgroup", "surrender_charges", b"surrender_charges", "treaty", b"treaty", "waiting_years", b"waiting_years", "withdrawn", b"withdrawn"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_balanced", b"_balanced", "_birth_date", b"_birth_date", "_bond", b"_bond", "_contingent_charges", b"_contingent_charges", "_contract", b"_contract", "_contract_charge", b"_contract_charge", "_credited_rate", b"_credited_rate", "_current_rate_option", b"_current_rate_option", "_death_benefit", b"_death_benefit", "_death_benefit_charge", b"_death_benefit_charge", "_death_roll_up_cap", b"_death_roll_up_cap", "_death_roll_up_rate", b"_death_roll_up_rate", "_design", b"_design", "_earnings_enhancement", b"_earnings_enhancement", "_earnings_enhancement_cap", b"_earnings_enhancement_cap", "_equity", b"_equity", "_first_withdrawal", b"_first_withdrawal", "_fixed", b"_fixed", "_fixed_account", b"_fixed_account", "_free_withdrawal", b"_free_withdrawal", "_fund_charge", b"_fund_charge", "_guaranteed_rate", b"_guaranteed_rate", "_issue_date", b"_issue_date", "_last_election_age", b"_last_election_age", "_lives", b"_lives", "_living_base", b"_living_base", "_living_benefit", b"_living_benefit", "_living_benefit_charge", b"_living_benefit_charge", "_living_charge_basis", b"_living_charge_basis", "_living_ratchet", b"_living_ratchet", "_living_roll_up_rate", b"_living_roll_up_rate", "_maturity_age", b"_maturity_age", "_premium", b"_premium", "_ratchet_base", b"_ratchet_base", "_revenue_sharing", b"_revenue_sharing", "_roll_up_base", b"_roll_up_base", "_sex", b"_sex", "_step_up_end_age", b"_step_up_end_age", "_subgroup", b"_subgroup", "_surrender_basis", b"_surrender_basis", "_treaty", b"_treaty", "_waiting_years", b"_waiting_years", "_withdrawal_adjustment", b"_withdrawal_adjustment", "_withdrawn", b"_withdrawn", "annuity_rates", b"annuity_rates", "balanced", b"balanced", "birth_date", b"birth_date", "bond", b"bond", "contingent_charges", b"contingent_charges", "contract", b"contract", "contract_charge", b"contract_charge", "credited_rate", b"credited_rate", "current_rate_option", b"current_rate_option", "death_benefit", b"death_benefit", "death_benefit_charge", b"death_benefit_charge", "death_roll_up_cap", b"death_roll_up_cap", "death_roll_up_rate", b"death_roll_up_rate", "design", b"design", "earnings_enhancement", b"earnings_enhancement", "earnings_enhancement_cap", b"earnings_enhancement_cap", "equity", b"equity", "first_withdrawal", b"first_withdrawal", "fixed", b"fixed", "fixed_account", b"fixed_account", "free_withdrawal", b"free_withdrawal", "fund_charge", b"fund_charge", "guaranteed_rate", b"guaranteed_rate", "income_rates", b"income_rates", "issue_date", b"issue_date", "last_election_age", b"last_election_age", "lives", b"lives", "living_base", b"living_base", "living_benefit", b"living_benefit", "living_benefit_charge", b"living_benefit_charge", "living_charge_basis", b"living_charge_basis", "living_ratchet", b"living_ratchet", "living_roll_up_rate", b"living_roll_up_rate", "maturity_age", b"maturity_age", "premium", b"premium", "ratchet_base", b"ratchet_base", "revenue_sharing", b"revenue_sharing", "roll_up_base", b"roll_up_base", "sex", b"sex", "step_up_end_age", b"step_up_end_age", "subgroup", b"subgroup", "surrender_basis", b"surrender_basis", "surrender_charges", b"surrender_charges", "treaty", b"treaty", "waiting_years", b"waiting_years", "withdrawal_adjustment", b"withdrawal_adjustment", "withdrawn", b"withdrawn"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__balanced: _TypeAlias = _typing.Literal["balanced"]  # noqa: Y015
     _WhichOneofArgType__balanced: _TypeAlias = _typing.Literal["_balanced", b"_balanced"]  # noqa: Y015
@@ -1468,6 +1489,8 @@ class AnnuityIssue(_message.Message):
     _WhichOneofArgType__first_withdrawal: _TypeAlias = _typing.Literal["_first_withdrawal", b"_first_withdrawal"]  # noqa: Y015
     _WhichOneofReturnType__fixed: _TypeAlias = _typing.Literal["fixed"]  # noqa: Y015
     _WhichOneofArgType__fixed: _TypeAlias = _typing.Literal["_fixed", b"_fixed"]  # noqa: Y015
+    _WhichOneofReturnType__fixed_account: _TypeAlias = _typing.Literal["fixed_account"]  # noqa: Y015
+    _WhichOneofArgType__fixed_account: _TypeAlias = _typing.Literal["_fixed_account", b"_fixed_account"]  # noqa: Y015
     _WhichOneofReturnType__free_withdrawal: _TypeAlias = _typing.Literal["free_withdrawal"]  # noqa: Y015
     _WhichOneofArgType__free_withdrawal: _TypeAlias = _typing.Literal["_free_withdrawal", b"_free_withdrawal"]  # noqa: Y015
     _WhichOneofReturnType__fund_charge: _TypeAlias = _typing.Literal["fund_charge"]  # noqa: Y015
@@ -1478,12 +1501,16 @@ class AnnuityIssue(_message.Message):
     _WhichOneofArgType__issue_date: _TypeAlias = _typing.Literal["_issue_date", b"_issue_date"]  # noqa: Y015
     _WhichOneofReturnType__last_election_age: _TypeAlias = _typing.Literal["last_election_age"]  # noqa: Y015
     _WhichOneofArgType__last_election_age: _TypeAlias = _typing.Literal["_last_election_age", b"_last_election_age"]  # noqa: Y015
+    _WhichOneofReturnType__lives: _TypeAlias = _typing.Literal["lives"]  # noqa: Y015
+    _WhichOneofArgType__lives: _TypeAlias = _typing.Literal["_lives", b"_lives"]  # noqa: Y015
     _WhichOneofReturnType__living_base: _TypeAlias = _typing.Literal["living_base"]  # noqa: Y015
     _WhichOneofArgType__living_base: _TypeAlias = _typing.Literal["_living_base", b"_living_base"]  # noqa: Y015
     _WhichOneofReturnType__living_benefit: _TypeAlias = _typing.Literal["living_benefit"]  # noqa: Y015
     _WhichOneofArgType__living_benefit: _TypeAlias = _typing.Literal["_living_benefit", b"_living_benefit"]  # noqa: Y015
     _WhichOneofReturnType__living_benefit_charge: _TypeAlias = _typing.Literal["living_benefit_charge"]  # noqa: Y015
     _WhichOneofArgType__living_benefit_charge: _TypeAlias = _typing.Literal["_living_benefit_charge", b"_living_benefit_charge"]  # noqa: Y015
+    _WhichOneofReturnType__living_charge_basis: _TypeAlias = _typing.Literal["living_charge_basis"]  # noqa: Y015
+    _WhichOneofArgType__living_charge_basis: _TypeAlias = _typing.Literal["_living_charge_basis", b"_living_charge_basis"]  # noqa: Y015
     _WhichOneofReturnType__living_ratchet: _TypeAlias = _typing.Literal["living_ratchet"]  # noqa: Y015
     _WhichOneofArgType__living_ratchet: _TypeAlias = _typing.Literal["_living_ratchet", b"_living_ratchet"]  # noqa: Y015
     _WhichOneofReturnType__living_roll_up_rate: _TypeAlias = _typing.Literal["living_roll_up_rate"]  # noqa: Y015
@@ -1504,10 +1531,14 @@ class AnnuityIssue(_message.Message):
     _WhichOneofArgType__step_up_end_age: _TypeAlias = _typing.Literal["_step_up_end_age", b"_step_up_end_age"]  # noqa: Y015
     _WhichOneofReturnType__subgroup: _TypeAlias = _typing.Literal["subgroup"]  # noqa: Y015
     _WhichOneofArgType__subgroup: _TypeAlias = _typing.Literal["_subgroup", b"_subgroup"]  # noqa: Y015
+    _WhichOneofReturnType__surrender_basis: _TypeAlias = _typing.Literal["surrender_basis"]  # noqa: Y015
+    _WhichOneofArgType__surrender_basis: _TypeAlias = _typing.Literal["_surrender_basis", b"_surrender_basis"]  # noqa: Y015
     _WhichOneofReturnType__treaty: _TypeAlias = _typing.Literal["treaty"]  # noqa: Y015
     _WhichOneofArgType__treaty: _TypeAlias = _typing.Literal["_treaty", b"_treaty"]  # noqa: Y015
     _WhichOneofReturnType__waiting_years: _TypeAlias = _typing.Literal["waiting_years"]  # noqa: Y015
     _WhichOneofArgType__waiting_years: _TypeAlias = _typing.Literal["_waiting_years", b"_waiting_years"]  # noqa: Y015
+    _WhichOneofReturnType__withdrawal_adjustment: _TypeAlias = _typing.Literal["withdrawal_adjustment"]  # noqa: Y015
+    _WhichOneofArgType__withdrawal_adjustment: _TypeAlias = _typing.Literal["_withdrawal_adjustment", b"_withdrawal_adjustment"]  # noqa: Y015
     _WhichOneofReturnType__withdrawn: _TypeAlias = _typing.Literal["withdrawn"]  # noqa: Y015
     _WhichOneofArgType__withdrawn: _TypeAlias = _typing.Literal["_withdrawn", b"_withdrawn"]  # noqa: Y015
     @_typing.overload
@@ -1547,6 +1578,8 @@ class AnnuityIssue(_message.Message):
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__fixed) -> _WhichOneofReturnType__fixed | None: ...
     @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__fixed_account) -> _WhichOneofReturnType__fixed_account | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__free_withdrawal) -> _WhichOneofReturnType__free_withdrawal | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__fund_charge) -> _WhichOneofReturnType__fund_charge | None: ...
@@ -1557,11 +1590,15 @@ class AnnuityIssue(_message.Message):
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__last_election_age) -> _WhichOneofReturnType__last_election_age | None: ...
     @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__lives) -> _WhichOneofReturnType__lives | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__living_base) -> _WhichOneofReturnType__living_base | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__living_benefit) -> _WhichOneofReturnType__living_benefit | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__living_benefit_charge) -> _WhichOneofReturnType__living_benefit_charge | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__living_charge_basis) -> _WhichOneofReturnType__living_charge_basis | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__living_ratchet) -> _WhichOneofReturnType__living_ratchet | None: ...
     @_typing.overload
@@ -1583,9 +1620,13 @@ class AnnuityIssue(_message.Message):
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__subgroup) -> _WhichOneofReturnType__subgroup | None: ...
     @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__surrender_basis) -> _WhichOneofReturnType__surrender_basis | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__treaty) -> _WhichOneofReturnType__treaty | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__waiting_years) -> _WhichOneofReturnType__waiting_years | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__withdrawal_adjustment) -> _WhichOneofReturnType__withdrawal_adjustment | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__withdrawn) -> _WhichOneofReturnType__withdrawn | None: ...
 

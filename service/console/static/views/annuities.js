@@ -19,14 +19,14 @@ const share = (title, value, places) => ({ title, value: (row) => el("span", {},
 function distribution(group, run, several) {
   const [standard, cte] = [group.standard_scenario_amount, group.cte_amount];
   const marks = [
-    { at: standard, label: `Standard scenario ${compact(standard)}` },
-    { at: cte, label: `CTE 70 ${compact(cte)}` },
+    { at: standard, label: "Standard" },
+    { at: cte, label: "CTE 70" },
   ];
   const source = run.source === "generated" ? `generated from seed ${run.seed}` : "from the company's file";
   return card(
     {
       title: several ? `Scenario results: ${group.subgroup}` : "Scenario results",
-      note: `Greatest present values of ${count(run.count, "scenario")} ${source}. CTE 70 has a standard error of ${dollars(group.cte_standard_error)}.`,
+      note: `Greatest present values of ${count(run.count, "scenario")} ${source}. The standard scenario amount is ${compact(standard)}, and CTE 70 is ${compact(cte)}.`,
     },
     histogram({ label: `Scenario results of ${group.subgroup}`, name: "Scenarios", values: group.scenario_results, marks }),
   );
