@@ -20,6 +20,13 @@ export function pageAt(view, fields = {}) {
 /** This page's address with some parameters changed. Null removes one. */
 export const changed = (fields) => address({ ...parameters(), ...fields });
 
+/** The same part of the menu for another company, whose positions and accounts are its own. */
+export function companyAt(company) {
+  const { as_of, known_at, cents } = parameters();
+  const menu = document.querySelector("#navigation [aria-current]");
+  return address({ view: new URLSearchParams(menu?.search).get("view"), company, as_of, known_at, cents });
+}
+
 export function go(href) {
   if (href !== location.search) history.pushState(null, "", href);
   dispatchEvent(new Event("addresschange"));

@@ -6,16 +6,17 @@ import { mountControls } from "./controls.js";
 import { el, put } from "./dom.js";
 import { count, day, instant, number, quarterEnd, showsCents } from "./format.js";
 import { banner, code, empty, failure, link } from "./parts.js";
-import { REQUEST_FIELDS } from "./terms.js";
 import views from "./views.js";
 
 const GROUPS = ["", "Statement", "Investments", "Actuarial", "Examination"];
 
 const main = document.getElementById("view");
 const controls = mountControls(document.getElementById("controls"));
-const companies = REQUEST_FIELDS.ListCompanies
-  ? call("ListCompanies", {}).then((list) => list.companies.map((one) => one.name ?? one.company ?? one), () => [])
-  : [];
+// If this is refused then so is the page, which says why.
+const companies = call("ListCompanies", { company: parameters().company }).then(
+  (list) => list.companies.map((one) => one.company),
+  () => [],
+);
 let drawing = new AbortController();
 let drawn = null;
 

@@ -7,17 +7,17 @@ import { empty } from "./parts.js";
 
 const MARGIN = { top: 10, right: 14, bottom: 24 };
 const CHARACTER_PIXELS = 6.4;
+const HEADROOM = 1.06;
 
-/** Round values that cover the range and zero. */
-function ticksFor(values, height, least) {
-  const low = values.reduce((a, b) => Math.min(a, b), 0);
-  const high = values.reduce((a, b) => Math.max(a, b), 0);
-  const rough = Math.max((high - low || 1) / Math.max(3, height / 48), least);
+/** A range that covers the values and zero, and the round values in it. */
+function scaleFor(values, height, least) {
+  const low = values.reduce((a, b) => Math.min(a, b), 0) * HEADROOM;
+  const high = values.reduce((a, b) => Math.max(a, b), 0) * HEADROOM || (low ? 0 : 1);
+  const rough = Math.max((high - low) / Math.max(5, height / 36), least);
   const power = 10 ** Math.floor(Math.log10(rough));
   const step = [1, 2, 5, 10].find((multiple) => multiple * power >= rough) * power;
-  const first = Math.floor(low / step);
-  const last = Math.max(Math.ceil(high / step), first + 1);
-  return Array.from({ length: last - first + 1 }, (_, n) => Number(((first + n) * step).toPrecision(12)));
+  const [first, last] = [Math.ceil(low / step), Math.floor(high / step)];
+  return { low, high, ticks: Array.from({ length: last - first + 1 }, (_, n) => Number(((first + n) * step).toPrecision(12))) };
 }
 
 const tone = (series, index) => `tone-${series.tone ?? index % 10}`;
@@ -53,10 +53,10 @@ function chart(options, extent, place, marks) {
   const { label, x, series, height = 220, format = money, axis = compact, href } = options;
   const { xTitle = options.xLabel ?? String, leastStep = options.axis ? 0 : 1 } = options;
   if (x.length === 0 || series.length === 0) return empty("Nothing to chart");
-  const ticks = ticksFor(extent, height, leastStep);
+  const { low, high, ticks } = scaleFor(extent, height, leastStep);
   const left = Math.max(...ticks.map((tick) => axis(tick).length)) * CHARACTER_PIXELS + 14;
   const bottom = height - MARGIN.bottom;
-  const yAt = (value) => bottom - ((Number(value) - ticks[0]) / (ticks.at(-1) - ticks[0])) * (bottom - MARGIN.top);
+  const yAt = (value) => bottom - ((Number(value) - low) / (high - low)) * (bottom - MARGIN.top);
   const cursor = svg("line", { class: "cursor", y1: MARGIN.top, y2: bottom });
   const tip = el("div", { class: "tip", "aria-live": "polite" });
   const picture = svg("svg", { role: "img", "aria-label": label, height });

@@ -1,10 +1,11 @@
 // The bar that chooses the company and the two times: the as-of date, and what was known when.
 
-import { changed, go, parameters } from "./address.js";
+import { changed, companyAt, go, parameters } from "./address.js";
 import { el, put } from "./dom.js";
 import { number, quarterEnd } from "./format.js";
 
 const TYPING_MILLISECONDS = 350;
+const typing = new Map(); // the timer of each control whose change is not yet in the address
 
 /** An RFC 3339 instant or a date, as a datetime-local control holds it, in UTC. */
 function inUtc(knownAt = "") {
@@ -14,9 +15,9 @@ function inUtc(knownAt = "") {
 
 /** A date control reports a change at each key, so wait for a pause or for Enter. */
 function input(name, attributes, fieldsOf) {
-  let timer;
   const apply = () => {
-    clearTimeout(timer);
+    clearTimeout(typing.get(control));
+    typing.delete(control);
     if (control.validity.valid) go(changed(fieldsOf(control.value)));
   };
   const control = el("input", {
@@ -24,8 +25,8 @@ function input(name, attributes, fieldsOf) {
     name,
     ...attributes,
     onchange: () => {
-      clearTimeout(timer);
-      timer = setTimeout(apply, control.type === "number" ? 0 : TYPING_MILLISECONDS);
+      clearTimeout(typing.get(control));
+      typing.set(control, setTimeout(apply, control.type === "number" ? 0 : TYPING_MILLISECONDS));
     },
     onkeydown: (event) => event.key === "Enter" && control.type !== "number" && control.reportValidity() && apply(),
   });
@@ -43,7 +44,7 @@ export function mountControls(bar) {
     (time) => ({ known_at: time && `${time.length === 16 ? `${time}:00` : time}Z`, at_position: null }),
   );
   const position = input("at_position", { type: "number", min: 0, step: 1 }, (at) => ({ at_position: at, known_at: null }));
-  const company = el("select", { id: "company", onchange: () => go(`?${new URLSearchParams({ company: company.value })}`) });
+  const company = el("select", { id: "company", onchange: () => go(companyAt(company.value)) });
   const cents = el("input", { type: "checkbox", onchange: () => go(changed({ cents: cents.checked ? 1 : null })) });
   const last = el("span", { class: "of" });
   const latest = el("button", { onclick: () => go(changed({ known_at: null, at_position: null })) }, "Latest");
@@ -72,7 +73,7 @@ export function mountControls(bar) {
 
   // Setting a date control's value, even to the same one, would undo what is being typed.
   const set = (control, value) => {
-    if (control.value !== value && `${control.value}:00` !== value) control.value = value;
+    if (!typing.has(control) && control.value !== value && `${control.value}:00` !== value) control.value = value;
   };
   return {
     step,

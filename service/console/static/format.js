@@ -64,11 +64,14 @@ export function percent(share, places = 1) {
 
 /** "1250000" is $1.25M. For headlines and axes only. */
 export function compact(amount) {
-  const dollars = scaled(amount, 0);
-  const power = Math.min(4, Math.floor((String(size(dollars)).length - 1) / 3));
-  const places = power ? Math.max(1, 3 * power + 3 - String(size(dollars)).length) : 0;
+  const whole = scaled(amount, 0);
+  // Counted after rounding, so that 999,960 is $1M and not $1000K.
+  const unrounded = String(size(whole)).length;
+  const digits = unrounded + (unrounded > 4 && String(size(scaled(amount, 4 - unrounded))).length > 4);
+  const power = Math.min(4, Math.floor((digits - 1) / 3));
+  const places = power ? Math.max(1, 3 * power + 3 - digits) : 0;
   const text = plain(size(scaled(amount, places - 3 * power)), places).replace(/\.0*$|(\.\d*[1-9])0+$/, "$1");
-  return bracketed(dollars, `$${text}${["", "K", "M", "B", "T"][power]}`);
+  return bracketed(whole, `$${text}${["", "K", "M", "B", "T"][power]}`);
 }
 
 export const count = (many, noun) => `${number(many)} ${noun}${many === 1 ? "" : "s"}`;

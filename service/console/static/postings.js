@@ -2,22 +2,21 @@
 
 import { eventAt, securityAt, traceAt } from "./address.js";
 import { el } from "./dom.js";
-import { day, dollars, exact, isDecimal, number, words, yearOf } from "./format.js";
+import { day, exact, isDecimal, number, SUB_COMPONENTS, words, yearOf } from "./format.js";
 import { badge, link } from "./parts.js";
 import { table } from "./table.js";
 import { DECIMAL_FIELDS } from "./terms.js";
 
 const MEASURES = {
   book: () => "Book value",
-  avr: (item) => `AVR, ${words(item).toLowerCase()}`,
-  imr_band: (item) => `IMR, ${item} years`,
+  avr: (item) => `AVR, ${SUB_COMPONENTS[item].toLowerCase()}`,
+  imr_band: (item) => `IMR, ${item} yr band`,
   imr_year: (item) => `IMR, released in ${item}`,
   proceeds: () => "Proceeds of sales",
   downgraded: () => "Losses on downgraded lots",
 };
 
-export const destination = ({ measure, item = "" }) =>
-  (item || measure !== "avr" ? MEASURES[measure]?.(item) : "AVR") ?? words(measure);
+export const destination = ({ measure, item }) => MEASURES[measure]?.(item) ?? words(measure);
 
 export const lateBadge = (period) => period && badge(`After the close of ${day(period)}`, "warn");
 
@@ -26,15 +25,15 @@ export const aside = (...content) => el("small", {}, content);
 
 export function reasons({ reasons: given, gain }) {
   const moved = gain?.designation && `NAIC ${gain.designation_at_purchase ?? "none"} at purchase, ${gain.designation} on the day. `;
-  const arithmetic = gain && `${number(gain.consideration, 2)} less book value ${number(gain.book_value, 2)}; tax ${number(gain.tax, 2)}.`;
+  const arithmetic = gain && `Consideration ${number(gain.consideration, 2)}, book value ${number(gain.book_value, 2)}, tax ${number(gain.tax, 2)}.`;
   return [
-    given.map((reason) => [reason.text, " ", el("cite", {}, reason.citation), " "]),
+    given.map((reason) => el("div", {}, reason.text, " ", el("cite", {}, reason.citation))),
     gain && aside(moved, arithmetic),
   ];
 }
 
 export const securityColumn = {
-  title: "Security and lot",
+  title: "Security",
   kind: "code",
   value: ({ security, lot }) => security && [link(securityAt(security), security), lot && aside(link(securityAt(security, lot), lot))],
 };
@@ -69,20 +68,15 @@ export function effectsTable(postings, asOf) {
   );
 }
 
-const AMOUNTS = ["consideration", "book_value", "amount"];
 const SAID_ELSEWHERE = new Set(["id", "type", "date", "security", "lot"]);
 
 /** One line about an event. */
 export function gist(event) {
   if (event.type === "void") return `Voids ${event.target}: ${event.reason}`;
-  if (event.description) return event.description;
-  if (event.type === "sale") return `${exact(event.quantity)} for ${dollars(event.consideration)}`;
+  if (event.type === "purchase" && event.description) return `${event.description} · Book value ${fieldText("book_value", event.book_value)}`;
   const simple = Object.entries(event).filter(([name, value]) => !SAID_ELSEWHERE.has(name) && typeof value !== "object");
-  const said = simple.filter(([name]) => name !== amountField(event)).slice(0, 3);
-  return said.map(([name, value]) => `${words(name)} ${fieldText(name, value)}`).join(" · ");
+  return simple.slice(0, 3).map(([name, value]) => `${words(name)} ${fieldText(name, value)}`).join(" · ");
 }
-
-export const amountField = (event) => AMOUNTS.find((name) => name in event);
 
 /** A field of an event as text. Only a field that is declared as a decimal is regrouped. */
 export function fieldText(name, value) {

@@ -53,6 +53,8 @@ export function table(allColumns, rows, { label, rowClass, none = "Nothing to sh
   const body = el("tbody", {}, rows.map(line));
   const head = el("thead", {}, el("tr", {}, columns.map(heading)));
   const frame = el("div", { class: "table" }, el("table", { "aria-label": label }, head, body));
+  // A heading can stay in view only in a frame that does not scroll sideways.
+  new ResizeObserver(() => frame.classList.toggle("fits", frame.firstChild.offsetWidth <= frame.clientWidth)).observe(frame);
   if (!body.querySelector(".folded")) return frame;
   const unfold = () => {
     for (const row of body.querySelectorAll(".folded")) row.classList.remove("folded");

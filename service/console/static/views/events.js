@@ -5,7 +5,7 @@ import { Refusal } from "../api.js";
 import { el } from "../dom.js";
 import { count, day, instant, number, words } from "../format.js";
 import { badge, banner, button, card, code, columns, empty, facts, failure, field, filters, link, note, stack } from "../parts.js";
-import { amountField, aside, cellAt, destination, effectsTable, fieldText, gist, lateBadge, securityColumn } from "../postings.js";
+import { aside, cellAt, destination, effectsTable, fieldText, gist, lateBadge, securityColumn } from "../postings.js";
 import { table } from "../table.js";
 import { EVENT_TYPES } from "../terms.js";
 import { lotTable } from "./holdings.js";
@@ -52,10 +52,9 @@ async function results({ ask, outline, parameters }) {
   const listed = table(
     [
       ...placeColumns((row) => row),
-      { title: "Event", value: (row) => typeCell(row, voided.has(row.event.id) && badge("Voided", "bad")) },
+      { title: "Event", value: (row) => typeCell(row, voided.has(row.event.id) && badge("Voided", "bad"), lateBadge(row.closed_period)) },
       { ...securityColumn, value: ({ event }) => securityColumn.value(event) },
       { title: "Details", value: ({ event }) => gist(event) },
-      { title: "Amount", value: ({ event }) => event[amountField(event)], kind: "money" },
       { title: "Recorded", value: recordedCell, kind: "short" },
     ],
     page.events,

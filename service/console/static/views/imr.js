@@ -19,7 +19,7 @@ function grid({ amortization, lines }, scope) {
     value: name,
     href: (row) => traceAt(row === total ? `imr/${LINE_OF[name]}` : `grid/${row.year}/${name}`, scope),
   }));
-  return table([{ title: "Year", value: year }, ...figures], [...amortization, total], {
+  return table([{ title: "Year", value: year, kind: "short" }, ...figures], [...amortization, total], {
     label: "Amortization",
     rowClass: (row) => row === total && "total",
   });
@@ -30,8 +30,8 @@ function byVintage(report, scope) {
   return table(
     [
       { title: "Year", value: "year" },
-      { title: "Band", value: (row) => row !== total && bandName(row) },
       { title: "Source", value: (row) => row !== total && words(row.source) },
+      { title: "Band", value: (row) => row.band && bandName(row) },
       { title: "Original", value: "original", kind: "money" },
       { title: "Unamortized", value: "unamortized", kind: "money", href: (row) => row === total && traceAt("imr/6", scope) },
     ],

@@ -1,0 +1,255 @@
+"""The console in a real Chromium."""
+
+import json
+from decimal import Decimal
+
+from service import access
+from service.console.server import ConsoleServer
+from service.operations.registry import Role
+from tests.books import buy, opening
+from tests.console.story import MARKUP, ODD_LOT
+
+
+def link(visit, name, exact=False):
+    return visit.page.locator("main").get_by_role("link", name=name, exact=exact).first
+
+
+def menu(visit):
+    return visit.page.locator("#navigation a").evaluate_all("all => all.map(a => a.search)")
+
+
+def amount(shown):
+    digits = shown.replace("–", "0").strip("()$").replace(",", "")
+    return -Decimal(digits) if shown.startswith("(") else Decimal(digits)
+
+
+def stays_text(visit):
+    made = visit.page.locator("main :is(img, script, b:not(.tip b), i:not(.key))").count()
+    return MARKUP in visit.text and not made and not visit.page.evaluate("window.hacked")
+
+
+def test_from_the_overview_to_a_sale_in_four_clicks_at_two_times(visit, story):
+    visit.open(story.url)
+    assert visit.page.locator("h1").inner_text() == "Overview"
+    visit.click(link(visit, "Asset Valuation Reserve"))
+    visit.click(link(visit, "79,000", exact=True))
+    assert "The class moved by more than one" in visit.text
+    visit.click(link(visit, "Sale", exact=True))
+    assert visit.clicks == 3
+    assert visit.page.locator("h1").inner_text() == "Sale of ACME"
+    assert "the-sale" in visit.text
+    assert "1,100,000" in visit.text
+    assert stays_text(visit)
+
+    def gains():
+        return visit.rows("Interest Maintenance Reserve")[1][2]
+
+    visit.click(visit.page.get_by_role("link", name="IMR", exact=True).first)
+    assert gains() == "–"
+    visit.enter("or position", str(story.position_before))
+    assert gains() == "79,000"
+    assert "as it was known at position" in visit.text
+    visit.enter("As of", "2024-05-19")
+    assert gains() == "–"
+    visit.enter("As of", "2024-05-20")
+    assert gains() == "79,000"
+    assert visit.query == {
+        "view": "imr",
+        "as_of": "2024-05-20",
+        "at_position": str(story.position_before),
+    }
+
+    visit.enter("Known at (UTC)", story.minute_before_any)
+    assert "Nothing had been recorded by then" in visit.text
+    visit.enter("Known at (UTC)", story.minute_after_all)
+    assert gains() == "–"
+    assert visit.query["known_at"] == f"{story.minute_after_all}:00Z"
+    assert "at_position" not in visit.query
+
+    visit.open(f"{story.url}?view=imr&as_of=2024-05-20&known_at={story.instant_before}")
+    assert gains() == "79,000"
+    assert visit.page.get_by_label("As of").input_value() == "2024-05-20"
+
+
+def test_the_overview_charts_each_reserve(visit, story):
+    visit.open(f"{story.url}?as_of=2024-12-31&at_position={story.position_before}")
+    chart = visit.page.get_by_role("group", name="AVR for bonds and preferred")
+    chart.press("End")
+    # 5,000,000 of NAIC 3.B and 400,000 of 1.A, at the printed factors for 2024.
+    objective, maximum = 5_000_000 * 264 + 400_000 * 7, 5_000_000 * 377 + 400_000 * 13
+    tip = chart.locator(".tip").inner_text().split("\n")
+    assert tip[0] == "31 Dec 2024"
+    assert tip[3:] == ["Objective", f"{objective // 10**4:,}", "Maximum", f"{maximum // 10**4:,}"]
+    run_off = visit.page.locator(".chart", has=visit.page.get_by_role("img", name="maturity band"))
+    assert run_off.locator(".legend li").all_inner_texts() == ["6-10 yr", "Opening", "Net"]
+    chart.press("ArrowLeft")
+    chart.press("Enter")
+    visit.settle()
+    assert (visit.query["view"], visit.query["as_of"]) == ("avr", "2024-11-30")
+
+
+def test_every_figure_on_the_statement_pages_opens_its_own_trace(visit, story):
+    visit.open(f"{story.url}?cents=1")
+    for view, least in (("avr", 80), ("worksheets", 40), ("imr", 134), ("holdings", 12)):
+        visit.go(f"?view={view}&as_of=2024-12-31&cents=1&at_position={story.position_before}")
+        figures = visit.page.locator("a.figure").evaluate_all(
+            "all => all.map(a => [Object.fromEntries(new URLSearchParams(a.search)), a.innerText])"
+        )
+        assert len(figures) >= least
+        for query, shown in figures:
+            asked = {name: query[name] for name in ("cell", "as_of", "at_position")}
+            assert story.books.ask("Explain", **asked).value == amount(shown), query
+
+
+def test_every_page_opens_and_fits_a_phone(visit, story):
+    visit.open(story.url)
+    parts = [f"?view=imr&part={part}" for part in ("negative", "withdrawals", "treaties")]
+    details = ["?view=trace&cell=imr/5", "?view=event&id=the-sale", "?view=history&security=ACME"]
+    size = visit.page.viewport_size
+    visit.page.set_viewport_size({"width": 390, "height": 800})
+    try:
+        for query in [*menu(visit), *parts, *details]:
+            visit.go(query)
+            assert not visit.page.locator(".failure").count(), (query, visit.text)
+            assert not {"undefined", "NaN", "null", "false"} & set(visit.text.split()), query
+            assert "[object" not in visit.text, query
+            assert visit.page.evaluate("document.documentElement.scrollWidth") == 390, query
+    finally:
+        visit.page.set_viewport_size(size)
+
+
+def test_searching_the_log_and_following_a_lot(visit, story):
+    visit.open(f"{story.url}?view=events")
+    visit.page.get_by_label("Any text").fill("mistake")
+    visit.page.get_by_label("Any text").press("Enter")
+    visit.settle()
+    void, sale = visit.rows("Events")
+    assert void[2].startswith("Void")
+    assert sale[2].startswith("Sale Voided")
+    assert stays_text(visit)
+    visit.click(link(visit, "Sale", exact=True))
+    assert "Voided by" in visit.text
+    assert "123,456,789" not in visit.text  # a CUSIP of digits is not an amount
+    assert stays_text(visit)
+
+    visit.go("?view=lots&as_of=2024-03-31")
+    visit.click(link(visit, ODD_LOT))
+    assert visit.query["lot"] == ODD_LOT
+    assert [row[2].split("\n")[0] for row in visit.rows("History")] == [
+        "Purchase",
+        "Sale",
+        "Rating change",
+    ]
+    assert stays_text(visit)
+
+
+def test_the_keyboard_alone_moves_through_time_and_pages(visit, story):
+    visit.open(f"{story.url}?view=avr&as_of=2024-05-20")
+    keyboard = visit.page.keyboard
+    for key, as_of in (("]", "2024-06-30"), ("]", "2024-09-30"), ("[", "2024-06-30")):
+        keyboard.press(key)
+        visit.settle()
+        assert visit.query["as_of"] == as_of
+    for key in ("Tab", "Tab", "Enter"):  # past the choice of account, to the first figure
+        keyboard.press(key)
+    visit.settle()
+    assert visit.query["cell"] == "avr/1/bond_preferred"
+    assert "$20,000.00" in visit.text
+    visit.page.go_back()
+    visit.page.get_by_role("heading", name="Asset Valuation Reserve").wait_for()
+
+
+def test_choosing_another_company(visit, story):
+    visit.open(f"{story.url}?view=imr&at_position={story.position_before}")
+    visit.page.get_by_label("Company").select_option("other")
+    visit.settle()
+    assert visit.query == {"view": "imr", "company": "other"}
+    assert visit.rows("Interest Maintenance Reserve")[5][2] == "777"
+
+
+def test_refusals_say_what_is_wrong(visit, story):
+    visit.open(story.url)
+    for query, said in (
+        ("?as_of=soon", "soon is not a date"),
+        ("?as_of=2024-02-30", "not a day of the calendar"),
+        ("?at_position=99999", "the log ends at position"),
+        ("?company=nobody", "there is no company"),
+        ("?view=trace&cell=avr/99/total", "99"),
+        ("?view=event&position=99999", "No event had been recorded"),
+        ("?view=events&from=yesterday", "from_date"),
+    ):
+        visit.go(query)
+        assert said in visit.page.get_by_role("alert").inner_text(), query
+    visit.go("?view=nothing")
+    assert "names no page" in visit.text
+
+
+def test_printing_keeps_the_page_and_what_it_rests_on(visit, story):
+    visit.open(f"{story.url}?view=avr")
+    visit.page.emulate_media(media="print")
+    try:
+        assert not visit.page.locator("#navigation").is_visible()
+        assert not visit.page.locator("#controls").is_visible()
+        assert len(visit.rows("Asset Valuation Reserve")) == 16
+        assert story.books.ask("GetHead").head_hash in visit.text
+    finally:
+        visit.page.emulate_media(media="screen")
+
+
+def test_amounts_never_pass_through_a_float(visit, story):
+    visit.open(f"{story.url}?view=nothing")
+    cases = {
+        'number("12345678901234567.89", 2)': "12,345,678,901,234,567.89",
+        'number("1.005", 2)': "1.01",
+        'number("-2.50")': "(3)",
+        'number("-0.49")': "0",
+        'number("1E+3")': "1,000",
+        'sum(["90071992547409.93", "0.01", "-0.10"])': "90071992547409.84",
+        'minus("0.10", "0.30")': "-0.20",
+        'exact("0.1580", 4)': "0.1580",
+        'exact("1200.12345678")': "1,200.12345678",
+        'percent("-0.04725")': "(4.7%)",
+        'ratio("1", "0.00")': None,
+        'compact("1250000")': "$1.25M",
+        'compact("-20000000000")': "($20B)",
+        'compact("999960")': "$1M",
+        'compact("100")': "$100",
+        'dollars("-5")': "($5)",
+        'quarterEnd("2024-02-29", -1)': "2023-12-31",
+    }
+    calls = ", ".join(f"{json.dumps(call)}: f.{call}" for call in cases)
+    script = f"async () => {{ const f = await import('./static/format.js'); return {{{calls}}} }}"
+    assert visit.page.evaluate(script) == cases
+
+
+def test_an_empty_ledger_then_signing_in_and_being_revoked(visit, books):
+    database = books.application.database
+    with ConsoleServer(books.application, guard=access.TokenGuard(database)) as server:
+        visit.open(server.url)
+        assert "This ledger has no events yet" in visit.text
+
+        books.add(opening(), buy("2024-01-15", "ACME", "1000", "1.A"))
+        _, token = access.issue(database, "dana", {"main": Role.READER})
+        visit.page.goto(f"{server.url}?view=lots")
+
+        def sign_in(secret):
+            visit.page.get_by_label("Token").fill(secret)
+            visit.page.get_by_role("button", name="Sign in").click()
+
+        sign_in("wrong")
+        visit.page.get_by_text("not one of this ledger's").wait_for()
+        sign_in(token)
+        visit.settle()
+        assert visit.rows("Lots")[0][0] == "ACME"
+        assert visit.page.evaluate("document.cookie") == ""
+
+        visit.page.get_by_role("button", name="Sign out").click()
+        visit.page.get_by_label("Token").wait_for()
+        assert visit.page.context.cookies() == []
+        sign_in(token)
+        visit.settle()
+        access.revoke(database, "dana")
+        visit.go("?view=avr")
+        assert "You are signed out" in visit.text
+    visit.go("?view=imr")
+    assert "The server cannot be reached" in visit.text

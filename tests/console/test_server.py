@@ -1,0 +1,263 @@
+"""The console's server, as any HTTP client meets it."""
+
+import http.client
+import json
+import re
+import socket
+import threading
+from dataclasses import replace
+from typing import NamedTuple
+from urllib.parse import urlencode
+
+import pytest
+
+from ledger.errors import InvalidInput
+from service import access
+from service.console import server as console
+from service.console import transport
+from service.console.assets import assets
+from service.console.server import ROUTES, ConsoleServer
+from service.operations.registry import Role, operations
+from tests.books import Books, buy, opening
+
+
+class Reply(NamedTuple):
+    status: int
+    headers: http.client.HTTPMessage
+    text: str
+
+    @property
+    def problem(self):
+        return json.loads(self.text)["problems"][0]
+
+
+def send(server, method, path, body=None, **headers):
+    connection = http.client.HTTPConnection(server.address, timeout=10)
+    try:
+        body = json.dumps(body) if isinstance(body, dict) else body
+        named = {name.replace("_", "-"): value for name, value in headers.items()}
+        connection.request(method, path, body, named)
+        response = connection.getresponse()
+        return Reply(response.status, response.headers, response.read().decode())
+    finally:
+        connection.close()
+
+
+def connect(server):
+    host, _, port = server.address.partition(":")
+    return socket.create_connection((host, int(port)), timeout=10)
+
+
+@pytest.fixture
+def served(books):
+    with ConsoleServer(books.application, allowed_hosts=["Ledger.Example"]) as running:
+        yield running
+
+
+@pytest.fixture
+def guarded(books):
+    """A server that needs tokens, and a reader's token for its second company."""
+    books.add(opening())
+    Books(books.application, books.location, "acme").add(opening())
+    database = books.application.database
+    _, token = access.issue(database, "<b>Dana</b>", {"acme": Role.READER})
+    with ConsoleServer(books.application, guard=access.TokenGuard(database)) as running:
+        yield running, token
+
+
+def test_money_is_sent_as_exact_text(books, served):
+    books.add(opening(), buy("2024-01-15", "BIG", "99999999999999.99", "1.A"))
+    reply = send(served, "POST", "/api/GetHoldings", {"as_of": "2024-12-31"})
+    assert json.loads(reply.text)["total_book_value"] == "99999999999999.99"
+
+
+@pytest.mark.parametrize(
+    ("host", "status"),
+    [
+        ("localhost:8080", 200),
+        ("[::1]:8080", 200),
+        ("ledger.example", 200),
+        ("LEDGER.example.:443", 200),
+        ("other.example", 403),
+        ("localhost.other.example", 403),
+        ("other.example@localhost", 403),
+        ("", 403),
+    ],
+)
+def test_only_allowed_hosts_are_answered(served, host, status):
+    for method, path in (("GET", "/"), ("GET", "/static/app.js"), ("POST", "/api/GetHead")):
+        assert send(served, method, path, Host=host).status == status
+
+
+def test_a_post_from_another_origin_is_refused(served):
+    for path in ("/api/GetHead", "/sign-in", "/sign-out"):
+        for origin in ("http://other.example", "null", "http://127.0.0.1:1", "http://["):
+            assert send(served, "POST", path, Origin=origin).status == 403
+    assert send(served, "POST", "/api/GetHead", Origin=served.url.rstrip("/")).status == 200
+
+
+def test_every_answer_has_a_strict_policy(served):
+    for method, path in (("GET", "/"), ("GET", "/nothing"), ("POST", "/api/GetAvr"), ("TRACE", "/")):
+        headers = send(served, method, path).headers
+        policy = headers["Content-Security-Policy"]
+        assert "default-src 'none'" in policy
+        assert "frame-ancestors 'none'" in policy
+        assert not re.search(r"unsafe|\*|https?:|data:", policy)
+        assert headers["X-Content-Type-Options"] == "nosniff"
+        assert headers["Cache-Control"] == "no-store"
+
+
+def test_no_file_names_another_site_or_has_inline_code(served):
+    pages = [send(served, "GET", path).text for path in ("/", "/sign-in")]
+    for text in pages:
+        assert not re.search(r"<style|\sstyle=|\son\w+=|<script(?![^>]*src=)", text)
+    for text in [*pages, *(asset.body.decode() for asset in assets().values())]:
+        assert set(re.findall(r"https?://[^\s\"']+", text)) <= {"http://www.w3.org/2000/svg"}
+
+
+def test_the_console_cannot_write(books, served):
+    paths = {route.path for route in ROUTES}
+    above = [name for name, one in operations().items() if one.role > Role.READER]
+    assert "Append" in above
+    for name in (*above, "Subscribe"):
+        assert f"/api/{name}" not in paths
+        assert send(served, "POST", f"/api/{name}", {"events": opening()}).status == 403
+    assert books.ask("GetHead").position == 0
+
+
+def test_only_its_own_files_are_served(served):
+    for path in ("/static/../server.py", "/static/%2e%2e/server.py", "/static/", "/api/Nothing"):
+        assert send(served, "GET", path).status == 404
+    assert send(served, "GET", "/api/GetHead").headers["Allow"] == "POST"
+    tag = send(served, "HEAD", "/static/app.js").headers["ETag"]
+    assert send(served, "GET", "/static/app.js", If_None_Match=tag).status == 304
+
+
+@pytest.mark.parametrize(
+    ("body", "field", "cause"),
+    [
+        ("{", "", "one JSON object"),
+        ("[]", "", "one JSON object"),
+        ("[" * 100_000, "", "one JSON object"),
+        (b"\xff\xfe\xff", "", "one JSON object"),
+        ({}, "as_of", "is required"),
+        ({"as_of": "2024-02-30"}, "as_of", "not a day of the calendar"),
+        ({"as_of": "2024-12-31", "acount": "x"}, "acount", "did you mean account"),
+        ({"as_of": "2024-12-31", "company": ["main"]}, "company", "must be text"),
+        ({"as_of": "2024-12-31", "company": "\ud800"}, "company", "is not"),
+        ({"as_of": "2024-12-31", "\ud800": 1}, None, ""),
+        ({"as_of": "2024-12-31", "known_at": "soon"}, "known_at", "is not like"),
+    ],
+    ids=lambda value: ascii(value)[:30],
+)
+def test_a_bad_request_names_its_field_and_cause(served, body, field, cause):
+    reply = send(served, "POST", "/api/GetAvr", body)
+    assert reply.status == 400
+    assert field in (None, reply.problem["field"])
+    assert cause in reply.problem["cause"]
+
+
+def test_an_oversized_or_unmeasured_request_is_refused(served):
+    body = b" " * transport.REQUEST_BYTES
+    assert send(served, "POST", "/api/GetHead", body[2:] + b"{}").status == 200
+    assert send(served, "POST", "/api/GetHead", body + b"{}").status == 413
+    assert send(served, "POST", "/api/GetHead", Content_Length="-1").status == 411
+    assert send(served, "POST", "/api/GetHead", Transfer_Encoding="chunked").status == 411
+
+
+def test_a_request_that_never_ends_is_dropped(served, monkeypatch):
+    monkeypatch.setattr(transport, "REQUEST_SECONDS", 0.2)
+    with connect(served) as stalled:
+        stalled.sendall(b"POST /api/GetHead HTTP/1.1\r\nHost: localhost\r\nContent-Length: 9\r\n\r\n")
+        assert stalled.recv(1) == b""
+
+
+def test_connections_are_bounded_and_idle_ones_do_not_delay_a_stop(books, monkeypatch):
+    monkeypatch.setattr(transport, "CONNECTIONS", 2)
+    monkeypatch.setattr(transport, "REQUEST_SECONDS", 3600)
+    with ConsoleServer(books.application) as running:
+        first, second, third = (connect(running) for _ in range(3))
+        assert third.recv(1) == b""
+    with first, second, third:
+        assert first.recv(1) == second.recv(1) == b""
+
+
+def test_calls_beyond_the_limit_are_told_to_retry(books, monkeypatch):
+    entered, release = threading.Event(), threading.Event()
+
+    def slow(call, request):
+        entered.set()
+        return release.wait(10)
+
+    monkeypatch.setattr(console, "CALLS_AT_ONCE", 1)
+    monkeypatch.setattr(console, "QUEUE_SECONDS", 0.01)
+    monkeypatch.setitem(operations(), "GetOutline", replace(operations()["GetOutline"], run=slow))
+    with ConsoleServer(books.application) as running:
+        waiting = threading.Thread(target=send, args=(running, "POST", "/api/GetOutline"))
+        waiting.start()
+        assert entered.wait(10)
+        assert send(running, "POST", "/api/GetHead").status == 503
+        release.set()
+        waiting.join()
+        assert send(running, "POST", "/api/GetHead").status == 200
+
+
+def test_a_long_run_is_stopped(books, served, monkeypatch):
+    books.add(opening())
+    monkeypatch.setattr(console, "RUN_SECONDS", -1)
+    assert "use the command line" in send(served, "POST", "/api/Verify").problem["cause"]
+
+
+def test_a_fault_is_logged_and_not_shown(served, monkeypatch, caplog):
+    broken = replace(operations()["GetHead"], run=lambda call, request: {}["a detail"])
+    monkeypatch.setitem(operations(), "GetHead", broken)
+    reply = send(served, "POST", "/api/GetHead")
+    assert reply.status == 500
+    assert "a detail" not in reply.text
+    assert "a detail" in caplog.text
+
+
+def test_an_address_in_use_is_a_clear_error(books, served):
+    taken = ConsoleServer(books.application, served.address)
+    with pytest.raises(InvalidInput, match="cannot listen on"), taken:
+        pass
+
+
+def test_signing_in_sets_a_cookie_that_scripts_and_other_sites_cannot_use(guarded):
+    server, token = guarded
+    reply = send(server, "POST", "/sign-in", urlencode({"token": f" {token}\n", "next": "view=imr"}))
+    assert (reply.status, reply.headers["Location"]) == (303, "./?view=imr&company=acme")
+    cookie, *attributes = reply.headers["Set-Cookie"].split("; ")
+    assert set(attributes) == {"Path=/", "HttpOnly", "SameSite=Strict"}
+
+    cookies = f'theirs={{"a": 1}}; {cookie}'
+    assert "&lt;b&gt;Dana" in send(server, "GET", "/?company=acme", Cookie=cookies).text
+    assert send(server, "GET", "/", Cookie=cookies).headers["Location"] == "./?company=acme"
+    assert send(server, "GET", "/?company=main", Cookie=cookies).status == 403
+    assert send(server, "POST", "/api/GetHead", Cookie=cookies).status == 403
+    listed = send(server, "POST", "/api/ListCompanies", {"company": "acme"}, Cookie=cookies)
+    assert [one["company"] for one in json.loads(listed.text)["companies"]] == ["acme"]
+
+
+def test_the_cookie_is_secure_behind_a_proxy_that_ends_tls(guarded):
+    server, token = guarded
+    reply = send(server, "POST", "/sign-in", f"token={token}", Origin=f"https://{server.address}")
+    assert "Secure" in reply.headers["Set-Cookie"].split("; ")
+
+
+def test_signing_in_leads_only_to_the_console(guarded):
+    server, token = guarded
+    for following in ("//other.example/", "a=1\r\nSet-Cookie: b=2", '"><script>'):
+        reply = send(server, "POST", "/sign-in", urlencode({"token": token, "next": following}))
+        assert re.fullmatch(r"\./\?[\w%+=&.-]+", reply.headers["Location"])
+        refused = send(server, "POST", "/sign-in", urlencode({"token": "a b", "next": following}))
+        assert (refused.status, refused.headers["Set-Cookie"]) == (401, None)
+        assert "<script" not in refused.text
+
+
+def test_without_a_token_no_route_names_a_company(guarded):
+    server, _ = guarded
+    for route in ROUTES:
+        reply = send(server, route.method, route.path)
+        assert "acme" not in reply.text + str(reply.headers)
+        assert route.role is None or reply.status == 401
