@@ -7,10 +7,12 @@ from collections.abc import Iterable
 from decimal import Decimal
 from pathlib import Path
 from string import Template
+from typing import get_args
 
 import msgspec
 
 from ledger.events.catalog import EVENT_TYPES
+from ledger.events.lots import AssetClass
 from ledger.validation import fields_of, shape_of
 from projections.avr import page as avr_page
 from projections.imr import page as imr_page
@@ -64,6 +66,7 @@ def _terms() -> bytes:
         "AVR_LABELS": avr_page.LABELS,
         "IMR_LABELS": imr_page.LABELS,
         "BANDS": list(BANDS),
+        "ASSET_CLASSES": get_args(AssetClass),
         "EVENT_TYPES": sorted(EVENT_TYPES),
         "DECIMAL_FIELDS": sorted(_decimal_fields(EVENT_TYPES.values())),
         "REQUEST_FIELDS": {

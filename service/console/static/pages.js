@@ -1,6 +1,8 @@
 // The layouts of the AVR and IMR pages, for any figures that come in their shape.
 
-import { SUB_COMPONENTS } from "./format.js";
+import { pageAt } from "./address.js";
+import { day, isZero, number, SUB_COMPONENTS } from "./format.js";
+import { banner, card, link } from "./parts.js";
 import { table } from "./table.js";
 import { AVR_LABELS, IMR_LABELS } from "./terms.js";
 
@@ -16,6 +18,23 @@ function page(labels, rowClasses, columns, label) {
   ];
   const figures = columns.map((column) => ({ kind: "money", ...column }));
   return table([...items, ...figures], Object.keys(labels), { label, rowClass: (line) => rowClasses[line] });
+}
+
+/** Says that a report's date is a closed period's last day. */
+export function closedNotice({ as_of: asOf, filed }, differences) {
+  const standing = differences.every(isZero) ? "Every line is still as filed. " : "Later events have restated it. ";
+  const text = `This quarter was filed at position ${number(filed.position)}. ${standing}`;
+  return banner(differences.every(isZero) ? "good" : "past", text, link(pageAt("filed", { as_of: asOf }), "Filed and restated"));
+}
+
+/** Last year's balance, where that year is closed and has been restated since. */
+export function openingCard(opening, columns) {
+  const rows = [["filed", "As filed, and on line 1"], ["restated", "As now known"], ["difference", "Difference, on no line until that year is amended"]];
+  const href = () => pageAt("filed", { as_of: opening.period_end });
+  const figures = columns.map(({ title, of }) => ({ title, kind: "money", value: ([side]) => of(opening[side]), href }));
+  const rowClass = ([side]) => side === "difference" && "subtotal";
+  const differs = columns.some(({ of }) => !isZero(of(opening.difference)));
+  return differs && card(`The reserve at ${day(opening.period_end)}`, table([{ title: "Balance", value: 1 }, ...figures], rows, { rowClass }));
 }
 
 /** columns: [{title, value: line number => amount, href: line number => address}]. */

@@ -9,6 +9,9 @@ export const code = (text) => el("code", {}, text);
 export const note = (...content) => el("p", { class: "note" }, content);
 export const button = (href, text) => el("a", { href, class: "button" }, text);
 
+/** Links to other pages of a list: pager([text, href], ...). One with no text is left out. */
+export const pager = (...pages) => el("div", { class: "more" }, pages.map(([text, href]) => (text ? button(href, text) : null)));
+
 /** tone: good, warn or bad. */
 export const badge = (text, tone) => el("span", { class: ["badge", tone] }, text);
 export const banner = (tone, ...content) => el("div", { class: ["banner", tone] }, content);

@@ -2,7 +2,7 @@
 
 import { eventAt, securityAt, traceAt } from "./address.js";
 import { el } from "./dom.js";
-import { day, exact, isDecimal, number, SUB_COMPONENTS, words, yearOf } from "./format.js";
+import { day, exact, instant, isDecimal, number, SUB_COMPONENTS, words, yearOf } from "./format.js";
 import { badge, link } from "./parts.js";
 import { table } from "./table.js";
 import { DECIMAL_FIELDS } from "./terms.js";
@@ -18,7 +18,7 @@ const MEASURES = {
 
 export const destination = ({ measure, item }) => MEASURES[measure]?.(item) ?? words(measure);
 
-export const lateBadge = (period) => period && badge(`After the close of ${day(period)}`, "warn");
+export const lateBadge = (period) => period && badge(`Late for ${day(period)}`, "warn");
 
 /** A second, quieter line in a table's cell. */
 export const aside = (...content) => el("small", {}, content);
@@ -54,6 +54,13 @@ export function cellAt({ cell, account, date }, asOf) {
   return cell && traceAt(cell, { account: cell.startsWith("imr/") && account !== "general" ? account : null, as_of: inYear ? asOf : `${yearOf(date)}-12-31` });
 }
 
+/** A name and an amount on one line, for several in one cell. */
+export function effect(name, amount, href) {
+  const text = number(amount, 2);
+  return el("div", { class: "effect" }, name, el(href ? "a" : "span", { href, class: ["figure", text.endsWith(")") && "negative"] }, text));
+}
+
+/** Without a date, the amounts have no trace to open. */
 export function effectsTable(postings, asOf) {
   return table(
     [
@@ -61,10 +68,36 @@ export function effectsTable(postings, asOf) {
       { title: "Account", value: (posting) => [posting.account, posting.segment && aside(posting.segment)] },
       postings.some((posting) => posting.lot) && securityColumn,
       { title: "Why", value: reasons },
-      { title: "Amount", value: "amount", kind: "cents", href: (posting) => cellAt(posting, asOf) },
+      { title: "Amount", value: "amount", kind: "cents", href: (posting) => asOf && cellAt(posting, asOf) },
     ],
     postings,
     { label: "Postings", none: "It posts nothing", first: 25 },
+  );
+}
+
+export const placeColumns = (recordedOf) => [
+  { title: "Position", value: (row) => number(recordedOf(row).position), kind: "line" },
+  { title: "Date", value: (row) => recordedOf(row).event.date, kind: "date" },
+];
+export const typeCell = ({ position, event }, ...badges) => [
+  el("a", { href: eventAt(position), class: "event" }, words(event.type)),
+  badges.map((one) => one && [" ", one]),
+  aside(event.id),
+];
+export const recordedCell = ({ actor, recorded_at: at }) => [actor, aside(instant(at))];
+
+/** Recorded events. `voided` holds the ids of those to strike out. */
+export function eventTable(events, voided = new Set()) {
+  return table(
+    [
+      ...placeColumns((row) => row),
+      { title: "Event", value: (row) => typeCell(row, voided.has(row.event.id) && badge("Voided", "bad"), lateBadge(row.closed_period)) },
+      { ...securityColumn, value: ({ event }) => securityColumn.value(event) },
+      { title: "Details", value: ({ event }) => gist(event) },
+      { title: "Recorded", value: recordedCell, kind: "short" },
+    ],
+    events,
+    { label: "Events", rowClass: ({ event }) => voided.has(event.id) && "voided" },
   );
 }
 

@@ -1,8 +1,9 @@
 // The AVR page and its worksheets.
 
-import { traceAt } from "../address.js";
+import { pageAt, traceAt } from "../address.js";
+import { atPosition } from "../changes.js";
 import { day, isZero, yearOf } from "../format.js";
-import { AVR_COLUMNS, avrPage } from "../pages.js";
+import { AVR_COLUMNS, avrPage, closedNotice, openingCard } from "../pages.js";
 import { accountField, card, field, filters } from "../parts.js";
 import { table } from "../table.js";
 
@@ -15,15 +16,25 @@ const avr = {
   group: "Statement",
   order: 20,
   async render({ ask, asOf, outline, parameters: { account } }) {
-    const { lines } = await ask("GetAvr", { account });
+    const report = await ask("GetAvr", { account });
+    const { lines, filed, opening } = report;
     const columns = Object.entries(AVR_COLUMNS).map(([name, title]) => ({
       title,
       value: (line) => lines[line][name],
       href: (line) => traceAt(`avr/${line}/${name}`, { account }),
     }));
+    const differences = Object.values(filed?.difference ?? {}).flatMap(Object.values);
+    if (!differences.every(isZero)) {
+      columns.push(
+        { title: "Total as filed", value: (line) => filed.lines[line].total, href: (line) => traceAt(`avr/${line}/total`, atPosition(filed.position)) },
+        { title: "Difference", value: (line) => filed.difference[line].total, href: () => pageAt("changes", { from_position: filed.position }) },
+      );
+    }
     return [
       filters([accountField(outline.accounts, ALL_ACCOUNTS)]),
+      filed && closedNotice(report, differences),
       card({ title: `1 Jan ${yearOf(asOf)} to ${day(asOf)}`, note: "Choose any figure to see how it was worked out." }, avrPage(columns)),
+      opening && openingCard(opening, Object.entries(AVR_COLUMNS).map(([name, title]) => ({ title, of: (line) => line[name] }))),
     ];
   },
 };

@@ -2,27 +2,17 @@
 
 import { changed, eventAt, eventNamed, pageAt, securityAt } from "../address.js";
 import { Refusal } from "../api.js";
-import { el } from "../dom.js";
 import { count, day, instant, number, words } from "../format.js";
-import { badge, banner, button, card, code, columns, empty, facts, failure, field, filters, link, note, stack } from "../parts.js";
-import { aside, cellAt, destination, effectsTable, fieldText, gist, lateBadge, securityColumn } from "../postings.js";
+import { badge, banner, card, code, columns, empty, facts, failure, field, filters, link, note, pager, stack } from "../parts.js";
+import {
+  aside, cellAt, destination, effect, effectsTable, eventTable, fieldText, gist, lateBadge, placeColumns, recordedCell, typeCell,
+} from "../postings.js";
 import { table } from "../table.js";
 import { EVENT_TYPES } from "../terms.js";
 import { lotTable } from "./holdings.js";
 
 const EVENTS_ON_A_PAGE = 50;
 const ITEMS_SHOWN = 200;
-
-const placeColumns = (recordedOf) => [
-  { title: "Position", value: (row) => number(recordedOf(row).position), kind: "line" },
-  { title: "Date", value: (row) => recordedOf(row).event.date, kind: "date" },
-];
-const typeCell = ({ position, event }, ...badges) => [
-  el("a", { href: eventAt(position), class: "event" }, words(event.type)),
-  badges.map((one) => one && [" ", one]),
-  aside(event.id),
-];
-const recordedCell = ({ actor, recorded_at: at }) => [actor, aside(instant(at))];
 
 async function voidedAmong(ask, events) {
   const targets = new Set();
@@ -49,26 +39,10 @@ async function results({ ask, outline, parameters }) {
   });
   if (page.events.length === 0) return empty("No events match", "Widen the search, or ", link(pageAt("events"), "clear it"), ".");
   const voided = await voidedAmong(ask, page.events);
-  const listed = table(
-    [
-      ...placeColumns((row) => row),
-      { title: "Event", value: (row) => typeCell(row, voided.has(row.event.id) && badge("Voided", "bad"), lateBadge(row.closed_period)) },
-      { ...securityColumn, value: ({ event }) => securityColumn.value(event) },
-      { title: "Details", value: ({ event }) => gist(event) },
-      { title: "Recorded", value: recordedCell, kind: "short" },
-    ],
-    page.events,
-    { label: "Events", rowClass: ({ event }) => voided.has(event.id) && "voided" },
-  );
   return card(
     { title: "Matching events", note: "The last recorded come first." },
-    listed,
-    el(
-      "div",
-      { class: "more" },
-      before && button(changed({ before: null }), "Newest"),
-      page.next_position != null && button(changed({ before: page.next_position }), "Older"),
-    ),
+    eventTable(page.events, voided),
+    pager([before && "Newest", changed({ before: null })], [page.next_position && "Older", changed({ before: page.next_position })]),
   );
 }
 
@@ -169,7 +143,7 @@ const one = {
     return [
       voiding &&
         banner("bad", "Voided by ", link(eventAt(voiding.position), voiding.event.id), ` (${voiding.actor}, ${instant(voiding.recorded_at)}): `, voiding.event.reason),
-      entry.closed_period && banner("warn", `Recorded after ${day(entry.closed_period)} was closed. `, link(pageAt("filed", { as_of: entry.closed_period }), "Filed against restated")),
+      entry.closed_period && banner("warn", `Recorded after ${day(entry.closed_period)} was closed. `, link(pageAt("filed", { as_of: entry.closed_period }), "Filed and restated")),
       columns(
         card({ title: "As sent", note: !event.description && lot?.event.description }, terms(event)),
         stack(card("Record", record), entry.designations.length > 0 && card("Designations set", note(designations(entry.designations).join(", ")))),
@@ -182,10 +156,7 @@ const one = {
 
 function timeline(entries, asOf) {
   const effects = ({ postings, designations: changes }) => [
-    postings.slice(0, 4).map((posting) => {
-      const [href, amount] = [cellAt(posting, asOf), number(posting.amount, 2)];
-      return el("div", { class: "effect" }, destination(posting), href ? el("a", { href, class: "figure" }, amount) : el("span", {}, amount));
-    }),
+    postings.slice(0, 4).map((posting) => effect(destination(posting), posting.amount, cellAt(posting, asOf))),
     postings.length > 4 && aside(`and ${count(postings.length - 4, "more posting")}`),
     changes.length > 0 && aside(designations(changes.slice(0, 4)).join(", "), changes.length > 4 && ", …"),
   ];
@@ -222,12 +193,7 @@ const history = {
       card(
         { title: "History", note: "In the order recorded, whatever the date" },
         timeline(page.entries, asOf),
-        el(
-          "div",
-          { class: "more" },
-          after && button(changed({ after: null }), "First page"),
-          page.next_position != null && button(changed({ after: page.next_position }), "Later events"),
-        ),
+        pager([after && "First page", changed({ after: null })], [page.next_position && "Later events", changed({ after: page.next_position })]),
       ),
     ];
   },

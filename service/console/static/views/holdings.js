@@ -2,9 +2,8 @@
 
 import { changed, pageAt, securityAt, traceAt } from "../address.js";
 import { barChart } from "../charts.js";
-import { el } from "../dom.js";
 import { bySize, isZero, ratio, words } from "../format.js";
-import { accountField, badge, button, card, columns, failure, field, filters, link, stack } from "../parts.js";
+import { accountField, badge, card, columns, failure, field, filters, link, pager, stack } from "../parts.js";
 import { table } from "../table.js";
 
 const LOTS_ON_A_PAGE = 100;
@@ -90,12 +89,7 @@ const lots = {
       return card(
         { title: "Lots held", note: "By security. Choose a lot for its history." },
         lotTable(page.lots, security || segment || account ? "No lots match on this date" : "No lots are held on this date"),
-        el(
-          "div",
-          { class: "more" },
-          after && button(changed({ after: null }), "First page"),
-          page.next_page_token && button(changed({ after: page.next_page_token }), "Next page"),
-        ),
+        pager([after && "First page", changed({ after: null })], [page.next_page_token && "Next page", changed({ after: page.next_page_token })]),
       );
     };
     const fields = [field("Security", "security"), field("Segment", "segment"), accountField(outline.accounts, "All accounts")];

@@ -1,8 +1,9 @@
 // The IMR page with its amortization, and what else bears on it.
 
-import { eventAt, traceAt } from "../address.js";
+import { eventAt, pageAt, traceAt } from "../address.js";
+import { atPosition } from "../changes.js";
 import { day, isZero, sum, words, yearOf } from "../format.js";
-import { imrPage } from "../pages.js";
+import { closedNotice, imrPage, openingCard } from "../pages.js";
 import { accountField, badge, banner, card, columns, empty, field, filters, stack, tabs } from "../parts.js";
 import { bandName, runOffChart } from "../run-off.js";
 import { amounts, table } from "../table.js";
@@ -43,7 +44,15 @@ function byVintage(report, scope) {
 async function page({ ask, asOf, outline, parameters: { account, segment } }) {
   const scope = { account, segment };
   const [report, unamortized] = await Promise.all([ask("GetImr", scope), ask("GetImrUnamortized", scope)]);
-  const amount = { title: "Amount", value: (line) => report.lines[line], href: (line) => traceAt(`imr/${line}`, scope) };
+  const { filed, opening } = report;
+  const differences = Object.values(filed?.difference ?? {});
+  const figures = [{ title: "Amount", value: (line) => report.lines[line], href: (line) => traceAt(`imr/${line}`, scope) }];
+  if (!differences.every(isZero)) {
+    figures.push(
+      { title: "As filed", value: (line) => filed.lines[line], href: (line) => traceAt(`imr/${line}`, { account, ...atPosition(filed.position) }) },
+      { title: "Difference", value: (line) => filed.difference[line], href: () => pageAt("changes", { from_position: filed.position }) },
+    );
+  }
   const held = await ask("GetHoldings", { account: report.account });
   const segments = [...new Set([...Object.keys(held.by_segment), segment])].filter(Boolean);
   return [
@@ -51,10 +60,12 @@ async function page({ ask, asOf, outline, parameters: { account, segment } }) {
       accountField(outline.book_accounts),
       segments.length > 0 && field("Segment", "segment", { options: [["", "All segments"], ...segments.map((name) => [name, name])] }),
     ]),
+    filed && closedNotice(report, differences),
     columns(
-      card({ title: `1 Jan ${yearOf(asOf)} to ${day(asOf)}`, note: "Choose any figure to see how it was worked out." }, imrPage([amount])),
+      card({ title: `1 Jan ${yearOf(asOf)} to ${day(asOf)}`, note: "Choose any figure to see how it was worked out." }, imrPage(figures)),
       card({ title: "Run-off by band", note: "Release to income in each year, by years to maturity at sale" }, runOffChart(unamortized, 200)),
     ),
+    opening && openingCard(opening, [{ title: "Amount", of: (amount) => amount }]),
     columns(card("Amortization", grid(report, scope)), stack(card("What is left, by year and band", byVintage(unamortized, scope)))),
   ];
 }

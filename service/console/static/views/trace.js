@@ -3,7 +3,7 @@
 import { changed, eventNamed, pageAt, traceAt } from "../address.js";
 import { el } from "../dom.js";
 import { count, day, dollars, exact, number } from "../format.js";
-import { button, card, empty, facts, link } from "../parts.js";
+import { card, empty, facts, link, pager } from "../parts.js";
 import { eventColumn, reasons, securityColumn } from "../postings.js";
 import { table } from "../table.js";
 
@@ -57,11 +57,9 @@ function postings(trace, offset) {
   return card(
     { title: "Postings", note: `${shown} of ${number(trace.posting_count)}, largest first` },
     listed,
-    el(
-      "div",
-      { class: "more" },
-      offset > 0 && button(changed({ offset: Math.max(0, offset - POSTINGS_ON_A_PAGE) || null }), "Larger"),
-      trace.next_offset != null && button(changed({ offset: trace.next_offset }), "Smaller"),
+    pager(
+      [offset > 0 && "Larger", changed({ offset: Math.max(0, offset - POSTINGS_ON_A_PAGE) || null })],
+      [trace.next_offset != null && "Smaller", changed({ offset: trace.next_offset })],
     ),
   );
 }

@@ -1,0 +1,35 @@
+// Figures before and after, as the pages that compare two moments show them.
+
+import { traceAt } from "./address.js";
+import { SUB_COMPONENTS, words } from "./format.js";
+import { table } from "./table.js";
+
+const KEY_CELL = /^(avr\/16\/total|imr\/6)$/;
+
+/** A cell's trace at another date or position. */
+export const traceOf = ({ cell, account }, moment) => traceAt(cell, { account: account === "general" ? null : account, ...moment });
+
+export const atPosition = (position) => ({ at_position: position, known_at: null });
+
+/** columns: [[title, field, row => address]]. The grid's many rows are folded away at first. */
+export function changeTable(changes, columns, none = "Nothing differs") {
+  const inGrid = (change) => change.cell.startsWith("grid/");
+  const lines = changes.filter((change) => !inGrid(change));
+  const figure = ([title, value, href]) => ({ title, value, href, kind: "money" });
+  const label = ({ label: text, account }) => (account && account !== "general" ? `${text} (${account})` : text);
+  return table([{ title: "Figure", value: label, kind: "wide" }, ...columns.map(figure)], [...lines, ...changes.filter(inGrid)], {
+    label: "Changes",
+    rowClass: (change) => KEY_CELL.test(change.cell) && "subtotal",
+    first: lines.length || Infinity,
+    none,
+  });
+}
+
+/** A short name for a cell that postings enter. */
+export function cellName(cell) {
+  const [kind, first, second] = cell.split("/");
+  if (kind === "avr") return `AVR line ${first}, ${SUB_COMPONENTS[second].toLowerCase()}`;
+  if (kind === "imr") return `IMR line ${first}`;
+  if (kind === "category") return `${words(second)}, ${first}`;
+  return words(cell.replaceAll("/", ", "));
+}
