@@ -13,7 +13,7 @@ ODD_LOT = "<i>L&1</i>/?#"
 def tell(books):
     """ACME is sold at a gain of 100,000, which is 79,000 after tax and goes to the IMR.
 
-    Only later does the ledger learn that it had been cut two classes, so that the AVR takes it.
+    After 2024 is closed, the ledger learns that it had been cut two classes: the AVR takes it.
     """
     mistake = sell("2024-08-01", "123456789", "100000", "90000", id="mistake")
     books.add(
@@ -28,6 +28,7 @@ def tell(books):
         void(mistake, reason=MARKUP),
         event("capital", "2024-12-31", capital_and_surplus="2000000"),
     )
+    books.ask("ClosePeriod", period_end="2024-12-31", note=MARKUP)
     before = books.ask("GetHead")
     books.add(rate("2024-04-01", "ACME", "4.A", id="late-downgrade"))
     Books(books.application, books.location, "other").add(opening(2023, imr={"2024": "777"}))

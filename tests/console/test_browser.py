@@ -138,9 +138,61 @@ def test_searching_the_log_and_following_a_lot(visit, story):
     assert [row[2].split("\n")[0] for row in visit.rows("History")] == [
         "Purchase",
         "Sale",
-        "Rating change",
+        "Rating change Late for 31 Dec 2024",
     ]
     assert stays_text(visit)
+
+
+def test_filed_against_restated_leads_to_the_late_event(visit, story):
+    visit.open(f"{story.url}?view=avr&as_of=2024-12-31")
+    assert visit.rows("Asset Valuation Reserve")[1][-3:] == ["79,000", "–", "79,000"]
+    visit.click(link(visit, "Filed and restated"))
+    assert visit.rows("Closed periods")[0][:2] == ["31 Dec 2024", "Restated"]
+    gains = ["IMR line 2: this year's interest gains, net of tax", "79,000", "–", "(79,000)"]
+    assert gains in visit.rows("Changes")
+    assert stays_text(visit)
+    visit.click(link(visit, "What each one changed"))
+    assert gains in visit.rows("Changes")
+    (cause,) = visit.rows("Causes")
+    assert "late-downgrade" in cause[1]
+    assert "IMR line 2\n(79,000.00)" in cause[3]
+    visit.go("?view=imr&as_of=2025-03-31")
+    assert "Difference, on no line until that year is amended" in visit.text
+
+
+def test_what_if_measures_a_sale_and_stores_nothing(visit, story):
+    position = story.books.ask("GetHead").position
+    visit.open(f"{story.url}?view=what-if&as_of=2024-12-31&cents=1")
+    sale = {"Security": "123456789", "Quantity": "1,000,000", "Consideration": "$1,010,000"}
+    for label, text in sale.items():
+        visit.page.get_by_label(label).fill(text)
+    visit.click(visit.page.get_by_role("button", name="Add"))
+    assert ["Realized interest gains, net of tax", "–", "7,900.00", "7,900.00"] in visit.rows(
+        "Changes"
+    )
+
+    def write(text):
+        if not visit.page.get_by_label("Events as JSON Lines").is_visible():
+            visit.page.get_by_text("Write any event").click()
+        visit.page.get_by_label("Events as JSON Lines").fill(text)
+        visit.click(visit.page.get_by_role("button", name="Try these"))
+
+    # As a float, this amount would end in .02.
+    gain = '"type": "imr_gain", "date": "2024-12-31", "years_to_maturity": 7'
+    write(f'{{{gain}, "amount": 90000000000000.01}}')
+    assert visit.rows("Postings")[0][-1] == "90,000,000,000,000.01"
+    write(f'{{{gain}, "amount": null}}\n')
+    assert "row 1, event proposed-1, amount is required" in visit.text
+    write("{}\nsell it all")
+    assert "row 2 is not one JSON object" in visit.text
+    assert story.books.ask("GetHead").position == position
+
+
+def test_verifying_from_the_console(visit, story):
+    visit.open(f"{story.url}?view=integrity")
+    assert "No job has run yet" in visit.text
+    visit.click(visit.page.get_by_role("button", name="Verify now"))
+    assert visit.page.get_by_role("status").inner_text().startswith("Sound.")
 
 
 def test_the_keyboard_alone_moves_through_time_and_pages(visit, story):

@@ -97,7 +97,12 @@ def test_a_post_from_another_origin_is_refused(served):
 
 
 def test_every_answer_has_a_strict_policy(served):
-    for method, path in (("GET", "/"), ("GET", "/nothing"), ("POST", "/api/GetAvr"), ("TRACE", "/")):
+    for method, path in (
+        ("GET", "/"),
+        ("GET", "/nothing"),
+        ("POST", "/api/GetAvr"),
+        ("TRACE", "/"),
+    ):
         headers = send(served, method, path).headers
         policy = headers["Content-Security-Policy"]
         assert "default-src 'none'" in policy
@@ -168,7 +173,9 @@ def test_an_oversized_or_unmeasured_request_is_refused(served):
 def test_a_request_that_never_ends_is_dropped(served, monkeypatch):
     monkeypatch.setattr(transport, "REQUEST_SECONDS", 0.2)
     with connect(served) as stalled:
-        stalled.sendall(b"POST /api/GetHead HTTP/1.1\r\nHost: localhost\r\nContent-Length: 9\r\n\r\n")
+        stalled.sendall(
+            b"POST /api/GetHead HTTP/1.1\r\nHost: localhost\r\nContent-Length: 9\r\n\r\n"
+        )
         assert stalled.recv(1) == b""
 
 
@@ -225,7 +232,9 @@ def test_an_address_in_use_is_a_clear_error(books, served):
 
 def test_signing_in_sets_a_cookie_that_scripts_and_other_sites_cannot_use(guarded):
     server, token = guarded
-    reply = send(server, "POST", "/sign-in", urlencode({"token": f" {token}\n", "next": "view=imr"}))
+    reply = send(
+        server, "POST", "/sign-in", urlencode({"token": f" {token}\n", "next": "view=imr"})
+    )
     assert (reply.status, reply.headers["Location"]) == (303, "./?view=imr&company=acme")
     cookie, *attributes = reply.headers["Set-Cookie"].split("; ")
     assert set(attributes) == {"Path=/", "HttpOnly", "SameSite=Strict"}
