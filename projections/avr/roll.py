@@ -13,6 +13,7 @@ from projections.avr.worksheet import BALANCE_MEASURES, Row, YearFactors, worksh
 from projections.facts import Facts
 from projections.keys import Key
 from projections.money import allocate, cents, dollars
+from projections.rules.tables import is_off_the_form
 from projections.sums import Sums, elapsed
 
 
@@ -139,6 +140,11 @@ def roll_avr(
         year = AvrYear(sums.day_in(number), [], _gather(sums, number, accounts), {}, [])
         year.rows = worksheet(balances, YearFactors(facts, year.as_of, year.warnings))
         for row in year.rows:
+            if number == sums.as_of.year and row.category and is_off_the_form(row.category, number):
+                year.warnings.append(
+                    f"{number}: the worksheets have no line for {row.category}, which keeps its "
+                    "earlier factors. Move its lots with a reclassification."
+                )
             given = year.inputs[row.sub_component]
             given.basic += row.basic
             given.objective += row.objective

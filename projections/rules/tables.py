@@ -63,6 +63,13 @@ def form_of(year: int) -> tuple[Line, ...]:
     return _FORMS[max(known)] if known else ()
 
 
+@functools.lru_cache(maxsize=4096)
+def is_off_the_form(category: str, year: int) -> bool:
+    """Whether the year has a built-in form, and it has no line for the category."""
+    held = {start for line in form_of(year) for start in line.holds}
+    return bool(held) and held.isdisjoint(prefixes(category))
+
+
 @dataclass(frozen=True)
 class Table:
     """One year's AVR factors."""

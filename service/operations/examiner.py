@@ -17,6 +17,7 @@ from projections.money import cents, dollars, ratio_of, times
 from projections.statement.examiner import deferred_by_imr, smoothing, troubled_assets
 from service.operations.queries import Answer, Query, header, viewing
 from service.operations.registry import Call, Role, operation
+from service.operations.statement import reserve_warnings
 from service.reserves import Reserves
 
 
@@ -140,7 +141,7 @@ def _surplus(reserves: Reserves, by_avr: int, warnings: list[str]) -> SurplusVie
 
 def examiner_report(reserves: Reserves) -> ExaminerReport:
     standing = reserves.standing
-    years, warnings = list(smoothing(standing)), standing.warnings
+    years, warnings = list(smoothing(standing)), reserve_warnings(reserves)
     surplus = _surplus(reserves, years[-1].deferred, warnings)
     page, avr = standing.avr_years[-1].page, standing.avr_line(16)
     low_grade, *mortgages = troubled_assets(standing)

@@ -106,7 +106,7 @@ def grid_rows(page: ImrPage, first_year: int) -> list[Release]:
     ]
 
 
-def _left_out(vintages: list[Vintage]) -> dict[int, int]:
+def left_out(vintages: list[Vintage]) -> dict[int, int]:
     """Restated less filed, for each closed year whose schedules are no longer as filed."""
     differences: dict[int, int] = defaultdict(int)
     for vintage in vintages:
@@ -126,7 +126,7 @@ def _selected(
         warnings.append("There are no opening_balances: the IMR starts at zero.")
     if segment and not vintages:
         warnings.append(f"Segment {segment!r} has had no IMR.")
-    warnings += (opening_warning("IMR", *pair) for pair in _left_out(vintages).items())
+    warnings += (opening_warning("IMR", *pair) for pair in left_out(vintages).items())
     return vintages, warnings
 
 
@@ -158,7 +158,7 @@ def _opening(reserves: Reserves, vintages: list[Vintage], page: ImrPage) -> ImrO
     close = reserves.closed_years.get(reserves.as_of.year - 1)
     if close is None:
         return None
-    difference = _left_out(vintages)[close.date.year]
+    difference = left_out(vintages)[close.date.year]
     return ImrOpening(
         period_end=close.date,
         filed=dollars(page.lines[1]),

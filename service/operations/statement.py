@@ -18,9 +18,11 @@ from projections.imr.negative import (
 from projections.money import cents, decimal_of, dollars, ratio_of
 from projections.statement.journal import Totals, entries, running_totals
 from projections.statement.summary import Line, recorded_reserves, summary
+from service.operations.annuities_records import outdated_reserve
+from service.operations.imr import left_out
 from service.operations.queries import Answer, KnownAt, Query, header, viewing
 from service.operations.registry import Call, Role, operation
-from service.reserves import Reserves
+from service.reserves import Reserves, opening_warning
 from service.view import View
 
 
@@ -98,7 +100,7 @@ class JournalQuery(KnownAt, frozen=True, kw_only=True):
 
     from_date: Day  # The period's first day.
     to_date: Day  # Its last day.
-    booked_at_position: Position | None = None  # Of the last period's entries, to catch up from.
+    booked_at_position: Position | None = None  # Of the last entries. Else of the close, if any.
 
 
 class JournalEntry(Struct, frozen=True, kw_only=True):
@@ -121,6 +123,12 @@ class JournalReport(Answer, frozen=True, kw_only=True):
     total: Decimal  # Of the debits, and equally of the credits.
 
 
+def reserve_warnings(reserves: Reserves) -> list[str]:
+    """The warnings of the AVR page, of every account's IMR page, and of their netting."""
+    restated = left_out(reserves.imr.vintages).items()
+    return [*reserves.standing.warnings, *(opening_warning("IMR", *pair) for pair in restated)]
+
+
 def _summary_lines(lines: Iterable[Line]) -> list[SummaryLine]:
     return [
         SummaryLine(
@@ -138,7 +146,11 @@ def summary_report(reserves: Reserves) -> SummaryReport:
     view, standing = reserves.view, reserves.standing
     recorded = recorded_reserves(view.events, reserves.as_of)
     parts = summary(standing, recorded, recorded_reserves(view.events, standing.year_opened))
-    warnings = [*standing.warnings, *(reserve.warning for reserve in recorded if reserve.warning)]
+    warnings = [
+        *reserve_warnings(reserves),
+        *(reserve.warning for reserve in recorded if reserve.warning),
+        *outdated_reserve(view, reserves.as_of),
+    ]
     return SummaryReport(
         **header(view, reserves.as_of, warnings),
         balance_sheet=_summary_lines(parts.balance_sheet),
@@ -211,11 +223,14 @@ def journal_report(
         raise InvalidInput(f"must be after the opening of {view.facts.opening}", "from_date")
     if (booked_at_position or 0) > view.position:
         raise InvalidInput(f"is after position {view.position}", "booked_at_position")
+    closing, eve = Reserves(view, to_date), from_date - timedelta(days=1)
+    if booked_at_position is None and (close := closing.closings.standing.get(eve)):
+        # The general ledger holds what was filed, so later news of that period belongs to this one.
+        booked_at_position = close.position
     booked = view if booked_at_position is None else view.at(booked_at_position)
-    closing = Reserves(view, to_date)
-    made = entries(_totals(Reserves(booked, from_date - timedelta(days=1))), _totals(closing))
+    made = entries(_totals(Reserves(booked, eve)), _totals(closing))
     return JournalReport(
-        **header(view, to_date, closing.standing.warnings),
+        **header(view, to_date, reserve_warnings(closing)),
         from_date=from_date,
         booked_at_position=booked.position,
         entries=[

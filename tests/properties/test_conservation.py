@@ -33,16 +33,27 @@ class Company:
         self.draw = draw = random.Random(seed)
         self.lots, self.gains = {}, Counter()
         self.events = [
-            *opening(2022, imr={str(year): self.money(-900, 900) for year in range(2023, 2060, 4)}, segment="ceded"),
+            *opening(
+                2022,
+                imr={str(year): self.money(-900, 900) for year in range(2023, 2060, 4)},
+                segment="ceded",
+            ),
             *(
                 event("election", f"{year}-01-01", imr_method=draw.choice(("grouped", "seriatim")))
                 for year in (2023, 2024, 2025)
             ),
             *(
-                event("account", "2023-01-01", account=name, basis=name.split()[0], insulated=True, avr="AVR" in name)
+                event(
+                    "account",
+                    "2023-01-01",
+                    account=name,
+                    basis=name.split()[0],
+                    insulated=True,
+                    avr="AVR" in name,
+                )
                 for name in accounts[1:]
             ),
-        ]  # fmt: skip
+        ]
         for number in range(14):
             terms = {
                 "maturity": f"{draw.randint(2025, 2062)}-03-15", "coupon": "0.05",
@@ -121,7 +132,8 @@ class Company:
 
     def cede(self, share):
         """Trades up to a treaty on a random day, and returns that day and the market values."""
-        day = f"{self.draw.choice((2023, 2024, 2025))}-{self.draw.randint(1, 12):02}-{self.draw.randint(10, 28)}"
+        draw = self.draw
+        day = f"{draw.choice((2023, 2024, 2025))}-{draw.randint(1, 12):02}-{draw.randint(10, 28)}"
         self.trade_until(day)
         ceded = {name: lot for name, lot in self.lots.items() if lot["segment"] == "ceded"}
         values = {

@@ -15,14 +15,21 @@ def balances(*amounts, year=2022):
     return [
         *opening(year, imr={"2040": amounts[0]}),
         *(
-            event("account", f"{year}-12-31", account=name, basis="book", avr=True, insulated=name == "insulated")
+            event(
+                "account",
+                f"{year}-12-31",
+                account=name,
+                basis="book",
+                avr=True,
+                insulated=name == "insulated",
+            )
             for name in NAMES[1:]
         ),
         *(
             event("opening_balances", f"{year}-12-31", account=name, imr={"2040": amount})
             for name, amount in zip(NAMES[1:], amounts[1:], strict=False)
         ),
-    ]  # fmt: skip
+    ]
 
 
 def capital(date="2024-09-30", **fields):

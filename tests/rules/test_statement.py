@@ -17,7 +17,11 @@ def company(books):
     """With no tax. Band 1 at 6% releases 49.3% in the year of sale."""
     rbc = {"total_adjusted_capital": 9000, "authorized_control_level": 1000}
     books.add(
-        opening(tax_rate="0", avr={"bond_preferred": 900, "common_stock": 500}, imr={"2024": 40, "2025": 60}),
+        opening(
+            tax_rate="0",
+            avr={"bond_preferred": 900, "common_stock": 500},
+            imr={"2024": 40, "2025": 60},
+        ),
         buy("2024-01-02", "SLIPPED", 10_000, "2.C", maturity="2025-06-30"),
         buy("2024-01-02", "FALLEN", 101_000, "1.A"),
         buy("2024-01-02", "STOCK", 9_800, asset_class="common_stock"),
@@ -28,7 +32,7 @@ def company(books):
         value("2024-08-01", "STOCK", 10_000, unrealized_gain=200),
         event("capital", "2024-09-30", capital_and_surplus=3000, **rbc),
         event("capital", YEAR_END, capital_and_surplus=2800),
-    )  # fmt: skip
+    )
     return books
 
 
@@ -88,6 +92,23 @@ def test_a_late_event_is_caught_up_from_the_position_last_booked(company):
     assert "income:transfer_to_imr" not in credits(company, "2024-04-01", "2024-06-30")
     caught_up = credits(company, "2024-04-01", "2024-06-30", booked_at_position=booked)
     assert caught_up["income:transfer_to_imr"] == -70
+
+
+def test_the_period_after_a_close_starts_from_what_was_filed(company):
+    company.ask("ClosePeriod", period_end=YEAR_END)
+    filed = summary(company)
+    late = [
+        event("avr_gain", YEAR_END, sub_component="common_stock", kind="realized", amount=100),
+        event("imr_gain", YEAR_END, years_to_maturity=9, amount=7000),
+    ]
+    company.add(late)
+    now, moved = summary(company, "2025-03-31"), credits(company, "2025-01-01", "2025-03-31")
+    assert -moved["surplus:change_in_avr"] == now["avr"] - filed["avr"] == -now["change_in_avr"]
+    assert moved["assets:disallowed_imr"] == filed["disallowed_imr"] - now["disallowed_imr"]
+    assert "liabilities:imr" not in moved
+    warnings = " ".join(company.ask("GetSummary", as_of="2025-03-31").warnings)
+    assert "opens from the AVR as filed" in warnings
+    assert "opens from the IMR as filed" in warnings
 
 
 @pytest.mark.parametrize(

@@ -18,6 +18,7 @@ LETTERS = [
     f"{naic}.{letter}" for naic in "12345" for letter in "ABCDEFG"[: 7 if naic == "1" else 3]
 ]
 DESIGNATIONS = [None, *LETTERS, "6", "CM1", "CM2", "CM3", "CM4", "CM5"]
+DROPPED_IN_2025 = ("mortgage.short_term", "tax_credit.federal_guaranteed")
 
 
 def sheet(books, as_of=YEAR_END):
@@ -47,14 +48,16 @@ def one_lot_of_each_category(date):
 
 @pytest.mark.parametrize("year", [2023, 2024, 2025])
 def test_every_printed_line_is_reached_from_a_lot_and_takes_its_printed_factors(books, year):
-    books.add(opening(year - 1), one_lot_of_each_category(f"{year}-01-02"))
+    lots = one_lot_of_each_category(f"{year}-01-02")
+    kept = [lot for lot in lots if year < 2025 or not lot["security"].startswith(DROPPED_IN_2025)]
+    books.add(opening(year - 1), kept)
     lines = sheet(books, f"{year}-12-31")
     assert set(lines) == {(line.component, line.number) for line in form_of(year)}
     assert [place for place, line in lines.items() if not line.balance] == []
 
     with shared("data/avr-factors.csv").open() as file:
         printed = [row for row in csv.DictReader(file) if row["year"] == str(year)]
-    assert len(printed) > 170
+    assert len(printed) > 150
     page = books.avr(f"{year}-12-31")
     maximums = dict.fromkeys(("bond_preferred", "mortgage", "common_stock", "real_estate_other"), 0)
     for row in printed:
@@ -67,6 +70,14 @@ def test_every_printed_line_is_reached_from_a_lot_and_takes_its_printed_factors(
     maximums["real_estate_other"] += look_through.pop("57").maximum
     maximums["common_stock"] += sum(line.maximum for line in look_through.values())
     assert maximums == {name: getattr(page["9"], name) for name in maximums}
+
+
+def test_a_category_that_loses_its_line_keeps_its_factors_with_a_warning(books):
+    books.add(opening(), buy("2024-01-02", "X", MILLION, asset_class="mortgage", kind="short_term"))
+    before, after = (books.ask("GetAvr", as_of=day) for day in (YEAR_END, "2025-12-31"))
+    assert before.lines["9"].mortgage == after.lines["9"].mortgage == 14_900
+    assert before.warnings == []
+    assert "no line for mortgage.short_term" in after.warnings[0]
 
 
 BA, SUBSIDIARY = {"held_through": "schedule_ba"}, {"held_through": "subsidiary"}

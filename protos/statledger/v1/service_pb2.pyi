@@ -2722,7 +2722,7 @@ class GetJournalRequest(_message.Message):
     to_date: _builtins.str
     """Its last day. Required."""
     booked_at_position: _builtins.int
-    """Of the last period's entries, to catch up from."""
+    """Of the last entries. Else of the close, if any."""
     def __init__(
         self,
         *,
