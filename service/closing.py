@@ -1,5 +1,6 @@
 """Closes and amends periods, and finds what has happened to them since."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator
 from datetime import date
 from typing import Any
@@ -81,15 +82,17 @@ def late_warnings(view: View, after: int) -> list[str]:
     closings = Closings(view.facts)
     if not closings.filings:
         return []
-    counts: dict[date, tuple[int, str]] = {}
+    counts = Counter[date]()
+    firsts: dict[date, tuple[int, str]] = {}
     for entry, event, day in late_events(view, after, max(closings.filings)):
         if end := closings.missed(entry.position, day):
-            count, first = counts.get(end, (0, event.id))
-            counts[end] = count + 1, first
+            counts[end] += 1
+            this = entry.position, event.id
+            firsts[end] = min(this, firsts.get(end, this))
     return [
-        f"Event {first!r}{f' and {count - 1} more fall' if count > 1 else ' falls'} in the closed "
-        f"period to {end}. The figures as filed stay as they are until it is amended."
-        for end, (count, first) in sorted(counts.items())
+        f"Event {firsts[end][1]!r}{f' and {count - 1} more fall' if count > 1 else ' falls'} in the "
+        f"closed period to {end}. The figures as filed stay as they are until it is amended."
+        for end, count in sorted(counts.items())
     ]
 
 

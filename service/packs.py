@@ -18,7 +18,7 @@ from msgspec import Struct
 
 from ledger import limits
 from ledger.chain import Entry, Head
-from ledger.errors import InvalidInput
+from ledger.errors import InvalidInput, LimitExceeded
 from ledger.events.base import Event, Void
 from ledger.events.fields import Name, Position
 from ledger.validation import parse
@@ -100,6 +100,8 @@ def write_pack(path: Path, header: PackHeader, events: Iterable[PackedEvent]) ->
     if any(checkpoint.position > header.position for checkpoint in header.checkpoints):
         raise Damage(header.position + 1, "a checkpoint covers events that the pack would lack")
     check, encode = ChainCheck(header.company, header.checkpoints), msgspec.json.Encoder().encode
+    if len(encode(header)) >= _LINE_BYTES:
+        raise LimitExceeded("there are too many for one pack; give the latest", "checkpoint")
     with tempfile.TemporaryDirectory(dir=path.parent, prefix=".export-") as folder:
         draft = Path(folder, path.name)
         with draft.open("wb") as file:

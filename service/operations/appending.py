@@ -6,6 +6,7 @@ from msgspec import Struct
 
 from ledger import limits
 from ledger.errors import LimitExceeded, StorageUnavailable
+from ledger.events.closing import PeriodClose
 from ledger.events.fields import EventJson, Position
 from service.batch import Batch, Row, parsed
 from service.closing import late_warnings
@@ -71,7 +72,7 @@ def _receipt(batch: Batch, warnings: list[str], dry_run: bool) -> Receipt:
 
 
 def _flags(call: Call, company: str, batch: Batch) -> list[str]:
-    if batch.head == batch.before:
+    if batch.head == batch.before or not batch.facts.of(PeriodClose):
         return []
     try:
         with call.application.reading(company) as log:

@@ -22,7 +22,7 @@ from service.tracing import entry_at
 from service.view import View
 
 LATE_EVENTS_LISTED = 20
-_LISTED_EVENT_BYTES = 2_000
+_LISTED_EVENT_BYTES = 1_000
 
 
 class CloseOrder(CompanyRequest, frozen=True, kw_only=True):
