@@ -44,9 +44,9 @@ def par_at_purchase(terms: Purchase) -> Decimal:
     """The lot's par value when it was opened."""
     if terms.par_value:
         return terms.par_value
-    if terms.asset_class == "preferred_stock":
+    if terms.asset_class in ("preferred_stock", "bond_fund"):
         raise MissingData(
-            f"preferred stock {terms.security} is counted in shares, so the "
+            f"{terms.security} is counted in shares, so the "
             f"lot's par value is needed; correct purchase {terms.id!r} to give par_value",
             "par_value",
         )

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from ledger.errors import ImpossibleHistory
 from projections.fold import Fold, Realized
 from projections.gains import tax_on, to_avr, to_imr_band, to_imr_years, to_income
+from projections.holdings.cash_flows import par_at_purchase
 from projections.holdings.categories import sub_component_of
 from projections.holdings.lot import Lot, naic_class
 from projections.holdings.maturity import expected_maturity
@@ -53,7 +54,7 @@ def _to_imr(fold: Fold, lot: Lot, sold: Proceeds, net: int, rule: str) -> None:
     if expected.rule != "final_maturity":
         rule = f"{rule}+{expected.rule}"
     if _is_seriatim(fold, sold.on):
-        par = share(cents(terms.par_value or terms.quantity), sold.quantity, units(terms.quantity))
+        par = share(cents(par_at_purchase(terms)), sold.quantity, units(terms.quantity))
         schedule = release_schedule(terms, sold.on, expected, par, sold.book_value, sold.price, net)
         to_imr_years(fold, lot.account, segment, schedule, sold.source, rule, origin)
     else:

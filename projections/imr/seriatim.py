@@ -13,6 +13,8 @@ from projections.holdings.cash_flows import ARITHMETIC, PAR, CashFlows, final_ma
 from projections.holdings.maturity import Expected
 
 _NUDGE = Decimal("1.000001")
+# Some bonds run for a thousand years. What is left after this many is released at once.
+_LONGEST_YEARS = 100
 
 
 def release_schedule(
@@ -35,7 +37,8 @@ def release_schedule(
     if end.year <= sold.year:
         return {sold.year: net_gain_cents}
     flows = CashFlows(terms, sold, end, expected.price)
-    year_ends = [date(year, 12, 31) for year in range(sold.year, end.year)]
+    last_year = min(end.year, sold.year + _LONGEST_YEARS)
+    year_ends = [date(year, 12, 31) for year in range(sold.year, last_year)]
     with localcontext(ARITHMETIC):
         # Nothing has no yield, so a value is at least a cent.
         kept_at, bought_at = (

@@ -154,3 +154,9 @@ def test_seriatim_sums_to_the_gain_at_extreme_prices(book, price):
     releases = schedule(lot(coupon=SIX), SOLD, book, price, -12_345)
     assert sum(releases.values()) == -12_345
     assert set(releases) <= set(range(2024, 2041))
+
+
+def test_a_thousand_year_bond_holds_its_gain_like_a_perpetuity_for_a_century():
+    releases = schedule(lot(matures=3020, coupon=SIX), SOLD, 10**8, 11 * 10**7, 10**7)
+    assert max(releases) == 2124
+    assert releases[2124] == pytest.approx(10**7, rel=0.001)

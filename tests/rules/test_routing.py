@@ -284,6 +284,13 @@ def test_the_method_is_fixed_for_a_year_and_a_gain_keeps_its_own(books):
     assert releases(books, "2025-12-31", "current") == {2026: 79}
 
 
-def test_seriatim_needs_a_coupon(books):
-    books.add(opening(), seriatim("2024-01-01"), held("1.A"))
-    assert refusal(books, sell(SOLD, "X", 1000, 900)).problems[0].field == "coupon"
+@pytest.mark.parametrize(
+    ("lot", "field"),
+    [
+        (held("1.A"), "coupon"),
+        (held("1", asset_class="preferred_stock", coupon="0.05"), "par_value"),
+    ],
+)
+def test_seriatim_needs_the_terms_of_a_yield(books, lot, field):
+    books.add(opening(), seriatim("2024-01-01"), lot)
+    assert refusal(books, sell(SOLD, "X", 1000, 900)).problems[0].field == field
