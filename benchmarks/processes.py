@@ -2,12 +2,15 @@
 
 import contextlib
 import os
+import select
 import subprocess
 import sys
 import time
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
+
+import psutil
 
 from examples.demo.__main__ import STATLEDGER
 
@@ -32,8 +35,15 @@ def measured(*command: object) -> Usage:
     """The whole process is timed, its start-up included."""
     started = time.perf_counter()
     with subprocess.Popen(list(map(str, command)), stdout=subprocess.PIPE, text=True) as process:
+        family, together = psutil.Process(process.pid), 0
+        # A rebuild has workers, so the memory that they all hold at once is sampled too.
+        while not select.select([process.stdout], [], [], 0.25)[0]:
+            with contextlib.suppress(psutil.NoSuchProcess):
+                together = max(
+                    together, sum(p.memory_info().rss for p in (family, *family.children()))
+                )
         output = process.stdout.read()
-        peak = peak_mib(process)
+        peak = max(peak_mib(process), together / 2**20)
     if process.returncode:
         sys.exit(f"failed: {' '.join(map(str, command))}")
     return Usage(time.perf_counter() - started, peak, output)

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import Protocol
 
-from ledger.events.base import EXCHANGES, SECURITY, Void
+from ledger.events.base import EXCHANGES, SECURITY, Event, Void
 from ledger.events.lots import Exchange
 from projections.facts import Logged
 
@@ -29,10 +29,11 @@ class Families:
             stream = self._given_up[event.id] = SECURITY + event.security
             family = tuple(sorted({*self.of(stream), *self.of(SECURITY + event.new_security)}))
             self._members.update(dict.fromkeys(family, family))
-        else:
-            assert isinstance(event, Void)
-            stream = self._given_up[event.target]
-        self._by_stream.setdefault(stream, []).append(pair)
+        self._by_stream.setdefault(self.given_up(event), []).append(pair)
+
+    def given_up(self, event: Event) -> str:
+        """The stream of the security that an exchange gives up; likewise for its void."""
+        return self._given_up[event.target if isinstance(event, Void) else event.id]
 
     def of(self, stream: str) -> tuple[str, ...]:
         return self._members.get(stream) or (stream,)

@@ -4,7 +4,7 @@ An event that follows everything it could affect is folded onto the cached book.
 or failing that its stream, is folded with and without it, and the difference is posted.
 """
 
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from datetime import date
 from typing import Protocol
 
@@ -72,7 +72,10 @@ def _changed(events: list[Logged], event: Event) -> Event:
 class Poster:
     """One company's books. They are only a cache: any of them can be folded again from the log."""
 
-    def __init__(self, history: History, position: int) -> None:
+    def __init__(self, history: History, position: int, owns: Callable[[str], bool] = bool) -> None:
+        """`owns` limits it to a share of the streams. It is still sent every company fact."""
+        self._owns = owns
+        self._standalone: list[str] = []
         self.history = history
         self.fold = Fold(Facts(history.stream(COMPANY, position)))
         self.families = Families(history.stream(EXCHANGES, position))
@@ -117,6 +120,7 @@ class Poster:
     def _load(self, stream: str, through: int) -> Book:
         if stream.startswith(STANDALONE):
             book = self.fold.books[stream] = Book()
+            self._standalone.append(stream)
         elif self._complete:
             book = self.fold.book(stream)
         else:
@@ -190,9 +194,7 @@ class Poster:
 
     def _post_exchange(self, position: int, event: Event) -> None:
         self.families.add((position, event))
-        exchange = _changed(self.families.exchanges, event)
-        assert isinstance(exchange, Exchange)
-        self._refold(SECURITY + exchange.security, (position, event), self.fold.facts)
+        self._refold(self.families.given_up(event), (position, event), self.fold.facts)
 
     def _post_fact(self, position: int, event: Event) -> None:
         events = self.history.stream(COMPANY, position)
@@ -219,7 +221,7 @@ class Poster:
             self._cessions_changed = True
             arriving = moved[0] if len(moved) == 1 and moved[0].position == position else None
             self._revalue(streams, arriving, position)
-        for stream in self.families.one_of_each(streams):
+        for stream in filter(self._owns, self.families.one_of_each(streams)):
             self._refold(stream, (position, event), old)
 
     def _revalue(self, streams: set[str], arriving: Treaty | None, position: int) -> None:
@@ -267,11 +269,12 @@ class Poster:
                 self.faulty.discard(member)
                 self._complete = False
 
-    def trim(self, posted: Collection[str]) -> None:
-        """Drops the books of standalone events among those just posted."""
-        for stream in posted:
-            if stream.startswith(STANDALONE) and stream not in self.faulty:
+    def trim(self) -> None:
+        """Drops the books of standalone events, which nothing later builds on."""
+        for stream in self._standalone:
+            if stream not in self.faulty:
                 self.fold.books.pop(stream, None)
+        self._standalone.clear()
 
     def shrink(self) -> None:
         """Keeps the cache within its bound, dropping the books that have been idle longest."""

@@ -12,10 +12,10 @@ from ledger.events.base import COMPANY, EXCHANGES
 from ledger.store.database import Database
 from ledger.store.derived import Derived, DerivedWriter, State
 from ledger.store.log import Log
-from projections.holdings.lot import Fault
 from projections.poster import Poster
 from service.batch import Batch, Row
-from service.rebuild import DERIVED_VERSION, Progress, no_progress, rebuild
+from service.rebuild import DERIVED_VERSION, Progress, no_progress
+from service.rebuild_workers import rebuild_committed
 from service.view import View
 
 DEFAULT_COMPANY = "main"
@@ -102,7 +102,7 @@ class Application:
                     head = log.head()
                     state = _current_state(log, head)
                     if state is None:
-                        self._posters[company] = head, rebuild(log)
+                        self._rebuild(log)
                         state = Derived(log).state() or State(DERIVED_VERSION)
                     poster = self._poster(log, head)
                     batch = Batch(log, DerivedWriter(log, state), poster, head)
@@ -146,20 +146,21 @@ class Application:
             yield batch, View(log, batch.head)
             raise _Rehearsal
 
-    def rebuild(self, company: str, progress: Progress = no_progress) -> tuple[Head, list[Fault]]:
+    def rebuild(self, company: str, progress: Progress = no_progress) -> tuple[Head, list[str]]:
         """Remakes all derived data. Also returns the events that today's rules find impossible."""
         with self.reading(company):
             pass
         with self.writing(company) as log:
-            self._posters.pop(company, None)
-            poster, head = rebuild(log, progress), log.head()
-            return head, [fault for fault, _ in poster.faults(head.position)]
+            return log.head(), self._rebuild(log, progress)
+
+    def _rebuild(self, log: Log, progress: Progress = no_progress) -> list[str]:
+        self._posters.pop(log.company, None)
+        return rebuild_committed(self.database, log, progress)
 
     def _refresh(self, company: str) -> None:
         with self.writing(company) as log:
             if _current_state(log, log.head()) is None:
-                self._posters.pop(company, None)
-                rebuild(log)
+                self._rebuild(log)
 
     @contextlib.contextmanager
     def reading(self, company: str, *, must_exist: bool = True) -> Iterator[Log]:

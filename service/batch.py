@@ -92,14 +92,13 @@ class Batch:
                 )
             self.head = self._log.append(self.head, new, recorded_at, actor)
             self._rows.extend(numbers)
-            streams = {pending.stream for pending in new}
-            self.streams |= streams
+            self.streams.update([pending.stream for pending in new])
             post = poster.post
             for event, _, stream, lot in new:
                 position += 1
                 post(position, event, stream, lot)
             self._derived.add(poster.take(), position)
-            poster.trim(streams)
+            poster.trim()
         self.duplicates, self.duplicate_ids = admission.duplicates, admission.duplicate_ids
 
         errors = self._invalid + admission.refusals

@@ -1,6 +1,7 @@
 """Derives the postings again from the log."""
 
 from collections.abc import Callable, Iterator
+from typing import Any
 
 from ledger.postings import PostingRow
 from ledger.store.derived import Derived, DerivedWriter, State
@@ -18,18 +19,26 @@ def no_progress(done: int, total: int) -> None:
     """For callers that do not watch."""
 
 
+def post_rows(poster: Poster, rows: list[Any]) -> None:
+    """Posts stored rows of position, body, stream and lot."""
+    post = poster.post
+    for (position, event), (_, _, stream, lot) in zip(decoded(rows), rows, strict=True):
+        post(position, event, stream, lot)
+    poster.trim()
+
+
+def impossible_events(poster: Poster, position: int) -> list[str]:
+    """Stored events that today's rules would refuse. They have no effect."""
+    return [f"event {fault.event.id!r}: {fault.error}" for fault, _ in poster.faults(position)]
+
+
 def repost(log: Log, poster: Poster, through: int) -> Iterator[tuple[int, list[PostingRow]]]:
     """The whole log's postings, a page at a time, each with its last position."""
     for rows in log.pages("position, body, stream, lot", 0, through):
-        post = poster.post
-        streams = set()
-        for (position, event), (_, _, stream, lot) in zip(decoded(rows), rows, strict=True):
-            post(position, event, stream, lot)
-            streams.add(stream)
-        poster.trim(streams)
         if rows:
-            yield position, poster.take()
-            if position % 100_000 == 0:
+            post_rows(poster, rows)
+            yield rows[-1][0], poster.take()
+            if rows[-1][0] % 100_000 == 0:
                 poster.shrink()
 
 

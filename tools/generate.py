@@ -134,7 +134,6 @@ def client_method(op, schema):
 def client_calls(schema):
     text = f'''"""One typed method for each RPC.\n\n{NOTICE}\n"""
 
-# ruff: noqa: E501
 import datetime
 from collections.abc import Callable, Mapping, Sequence
 from decimal import Decimal

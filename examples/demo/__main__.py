@@ -112,7 +112,7 @@ def run(database: Path) -> None:
         downgrade, sale = late_downgrade(events)
         print(
             f"{sale['security']} was sold at a loss on {sale['date']}. Only now does the ledger learn "
-            f"that it\nhad been cut to NAIC 4.B on {downgrade['date']}, so the loss belongs in the AVR.\n"
+            f"that it\nwas cut to NAIC 4.B on {downgrade['date']}, so the loss belongs in the AVR.\n"
         )
         after = ledger.append([downgrade]).position
         show_restatement(ledger, receipt.position, after)

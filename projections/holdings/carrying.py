@@ -1,5 +1,6 @@
 """Posts what a lot carries: its book value by category, and its unrealized gains in the AVR."""
 
+import operator
 from datetime import date
 
 from msgspec.structs import replace
@@ -17,6 +18,7 @@ _DIVISIBLE = (
     "book", "encumbrance", "unrealized", "uncharged", "brought", "charged", "credited", "hedge",
     "fair_gains", "fair_losses",
 )  # fmt: skip
+_divisible = operator.attrgetter(*_DIVISIBLE)
 
 
 def classify(lot: Lot, on: date) -> None:
@@ -65,8 +67,8 @@ def divide(lot: Lot, quantity: int) -> tuple[Lot, Lot | None]:
     if quantity == lot.quantity:
         return lot, None
     part, rest = replace(lot, quantity=quantity), replace(lot, quantity=lot.quantity - quantity)
-    for field in _DIVISIBLE:
-        if whole := getattr(lot, field):
+    for field, whole in zip(_DIVISIBLE, _divisible(lot), strict=True):
+        if whole:
             amount = share(whole, quantity, lot.quantity)
             setattr(part, field, amount)
             setattr(rest, field, whole - amount)

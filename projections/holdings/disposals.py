@@ -1,5 +1,6 @@
 """Folds sales, maturities, calls and paydowns."""
 
+import operator
 from decimal import Decimal
 from typing import Any
 
@@ -18,6 +19,7 @@ from projections.money import allocate, cents, dollars, quantity_of, share, unit
 from projections.rules import statute
 
 _SHARED_BY_GAIN = ("tax", "interest_part", "fx_gain", "credited_to_contracts")
+_shared_by_gain = operator.attrgetter(*_SHARED_BY_GAIN)
 _EVERY_POSITION = 2**63
 
 
@@ -113,6 +115,8 @@ def _choose(book: Book, event: Disposal) -> list[tuple[Lot, int]]:
 
 def _parts(event: Disposal, chosen: list[tuple[Lot, int]]) -> list[Disposal]:
     """The disposal as one event for each lot."""
+    if len(chosen) == 1:
+        return [replace(event, lot=chosen[0][0].terms.lot)]
     sizes = [quantity for _, quantity in chosen]
     shares: dict[str, list[int]] = {}
     if event.consideration is not None:
@@ -122,8 +126,8 @@ def _parts(event: Disposal, chosen: list[tuple[Lot, int]]) -> list[Disposal]:
         # Each lot keeps its own cost; only the sender's difference is spread by quantity.
         spread = allocate(cents(event.book_value) - sum(costs), sizes)
         costs = shares["book_value"] = [c + more for c, more in zip(costs, spread, strict=True)]
-    for field in _SHARED_BY_GAIN:
-        if (amount := getattr(event, field)) is not None:
+    for field, amount in zip(_SHARED_BY_GAIN, _shared_by_gain(event), strict=True):
+        if amount is not None:
             prices = shares.get("consideration") or [_par(*pair) for pair in chosen]
             gains = [price - cost for price, cost in zip(prices, costs, strict=True)]
             shares[field] = list(allocate(cents(amount), gains if sum(gains) else sizes))
@@ -157,8 +161,7 @@ def disposal(fold: Fold, book: Book, event: Disposal) -> None:
     book.frontier = max(book.frontier, reached)
     for (lot, _), part in zip(chosen, parts, strict=True):
         book.takes.setdefault(lot.terms.lot, {})[fold.position] = part
-    stated = (getattr(event, field) is not None for field in ("book_value", *_SHARED_BY_GAIN))
-    if len(chosen) > 1 and any(stated):
+    if len(chosen) > 1 and {event.book_value, *_shared_by_gain(event)} != {None}:
         book.coupled = book.coupled if isinstance(book.coupled, set) else set()
         book.coupled.update(lot.terms.lot for lot, _ in chosen)
     return None

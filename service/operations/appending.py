@@ -117,6 +117,5 @@ def import_events(call: Call, request: ImportPart) -> Receipt:
 @operation("Rebuild", Role.ADMINISTRATOR, "progress", idempotent=True)
 def rebuild(call: Call, request: CompanyRequest) -> Rebuilt:
     """Remakes all derived data from the log. Reports go on meanwhile; appends wait."""
-    head, faults = call.application.rebuild(request.company, call.progress)
-    warnings = [f"event {fault.event.id!r}: {fault.error}" for fault in faults[:100]]
-    return Rebuilt(position=head.position, head_hash=head.hash.hex(), warnings=warnings)
+    head, impossible = call.application.rebuild(request.company, call.progress)
+    return Rebuilt(position=head.position, head_hash=head.hash.hex(), warnings=impossible[:100])

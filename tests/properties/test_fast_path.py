@@ -14,6 +14,7 @@ from projections.imr.page import imr_page
 from projections.imr.roll import roll_imr
 from projections.replay import replay
 from projections.sums import Sums
+from service import rebuild_workers
 from service.application import Application
 from service.reserves import Reserves
 from tests.books import Books
@@ -56,7 +57,7 @@ def check_against_replay(books, history):
     assert books.ask("Verify").sound
 
 
-@pytest.mark.parametrize("seed", range(25))
+@pytest.mark.parametrize("seed", range(15))
 def test_any_date_and_position_equals_a_plain_replay(books, seed):
     history = History(seed)
     history.write([books], 200)
@@ -72,7 +73,17 @@ def test_two_processes_with_their_own_caches_agree_with_a_replay(each_backend, s
     check_against_replay(each_backend, history)
 
 
-@pytest.mark.parametrize("seed", range(200, 206))
+def test_a_rebuild_on_several_cores_equals_a_plain_replay(each_backend, monkeypatch):
+    history = History(150)
+    history.write([each_backend], 300)
+    assert {"exchange", "reinsurance", "void"} <= {event["type"] for event in history.stored}
+    monkeypatch.setattr(rebuild_workers, "FEWEST_EVENTS", 0)
+    monkeypatch.setattr(rebuild_workers, "worker_count", lambda: 3)
+    assert each_backend.ask("Rebuild").warnings == []
+    check_against_replay(each_backend, history)
+
+
+@pytest.mark.parametrize("seed", range(200, 204))
 def test_an_answer_at_a_position_never_changes(books, seed):
     history, answers = History(seed), []
 

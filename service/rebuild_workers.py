@@ -1,0 +1,152 @@
+"""Rebuilds a large ledger on several cores.
+
+Streams are independent given the company's facts, so each worker process folds a share of them.
+The parent, which holds the write lock, stores what they send for each page of the log.
+"""
+
+import contextlib
+import gc
+import os
+import subprocess
+import sys
+import zlib
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import IO
+
+import msgspec
+
+from ledger.errors import DamagedLedger, LedgerError, StorageUnavailable
+from ledger.events.base import COMPANY, EXCHANGES
+from ledger.store.database import Database
+from ledger.store.derived import Block, Derived, DerivedWriter, State, Totals, add_by_day, packed
+from ledger.store.log import PAGE, Log
+from projections.families import Families
+from projections.poster import Poster
+from service.rebuild import DERIVED_VERSION, Progress, impossible_events, post_rows, rebuild
+
+# Below this, starting the workers takes longer than they save.
+FEWEST_EVENTS = 100_000
+MOST_WORKERS = 4
+
+
+class Share(msgspec.Struct):
+    """A worker's orders. They go by pipe, as a URL on a command line would show its password."""
+
+    location: str
+    company: str
+    through: int
+    index: int
+    workers: int
+
+
+class Posted(msgspec.Struct):
+    """What a worker made of one page or, in its last message, what it found wrong."""
+
+    blocks: list[Block] = []
+    days: bytes = b"{}"  # JSON, since a sum may not fit MessagePack's 64 bits
+    impossible: list[str] = []
+    failure: str = ""
+
+
+def _fold_share(log: Log, share: Share) -> Iterator[Posted]:
+    families = Families(log.stream(EXCHANGES, share.through))
+    tied = {stream: families.of(stream)[0] for stream in families.streams()}
+    exchanged = {position: families.given_up(event) for position, event in families.exchanges}
+
+    def owns(stream: str) -> bool:
+        return zlib.crc32(tied.get(stream, stream).encode()) % share.workers == share.index
+
+    poster = Poster(log, 0, owns)
+    for number, page in enumerate(log.pages("position, body, stream, lot", 0, share.through), 1):
+        rows = [row for row in page if row[2] == COMPANY or owns(exchanged.get(row[0], row[2]))]
+        post_rows(poster, rows)
+        postings = poster.take()
+        days: dict[int, Totals] = defaultdict(dict)
+        add_by_day(days, postings)
+        yield Posted(packed(postings), msgspec.json.encode(days))
+        if number % 100 == 0:
+            poster.shrink()
+    yield Posted(impossible=impossible_events(poster, share.through))
+
+
+def _work() -> None:
+    gc.disable()  # folding makes no cycles, and the process is short-lived
+    share = msgspec.json.decode(sys.stdin.buffer.read(), type=Share)
+
+    def send(posted: Posted) -> None:
+        message = msgspec.msgpack.encode(posted)
+        sys.stdout.buffer.write(len(message).to_bytes(8) + message)
+        sys.stdout.buffer.flush()
+
+    try:
+        with Database(share.location).reading() as session:
+            for posted in _fold_share(Log(session, share.company), share):
+                send(posted)
+    except LedgerError as error:
+        send(Posted(failure=str(error)))
+    os._exit(0)  # freeing every lot first would only keep the parent waiting
+
+
+@contextlib.contextmanager
+def _started(share: Share) -> Iterator[IO[bytes]]:
+    with subprocess.Popen(
+        [sys.executable, "-P", "-m", __name__],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
+        pipesize=2**20,  # lets one worker run on while the other has a slow page
+    ) as worker:
+        assert worker.stdin is not None
+        assert worker.stdout is not None
+        try:
+            with worker.stdin:
+                worker.stdin.write(msgspec.json.encode(share))
+            yield worker.stdout
+        finally:
+            worker.kill()
+
+
+def _received(pipe: IO[bytes]) -> Posted:
+    size = int.from_bytes(pipe.read(8))
+    message = pipe.read(size)
+    if not size or len(message) < size:
+        raise StorageUnavailable("a rebuild worker stopped; nothing was changed")
+    posted = msgspec.msgpack.decode(message, type=Posted)
+    if posted.failure:
+        raise DamagedLedger(posted.failure)
+    return posted
+
+
+def worker_count() -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(cores or 1, MOST_WORKERS)
+
+
+def rebuild_committed(database: Database, log: Log, progress: Progress) -> list[str]:
+    """Rebuilds from a log whose events are all committed, and lists those that are impossible."""
+    through, workers = log.head().position, worker_count()
+    if through < FEWEST_EVENTS or workers < 2:
+        return impossible_events(rebuild(log, progress), through)
+    location = database.name if database.sqlite else database.url.render_as_string(False)
+    with contextlib.ExitStack() as running:
+        pipes = [
+            running.enter_context(_started(Share(location, log.company, through, index, workers)))
+            for index in range(workers)
+        ]
+        Derived(log).clear()
+        derived = DerivedWriter(log, State(DERIVED_VERSION))
+        for start in range(0, through, PAGE):
+            parts = [_received(pipe) for pipe in pipes]
+            for part in parts:
+                derived.add_sums(msgspec.json.decode(part.days, type=dict[int, Totals]))
+            derived.add_blocks(
+                [b for part in parts for b in part.blocks], min(start + PAGE, through)
+            )
+            progress(derived.position, through)
+        derived.finish()
+        return sorted({text for pipe in pipes for text in _received(pipe).impossible})
+
+
+if __name__ == "__main__":
+    _work()
