@@ -1,0 +1,159 @@
+"""The package installs and works outside the checkout, at both ends of its dependencies' ranges."""
+
+import json
+import os
+import re
+import shutil
+import subprocess
+import sys
+import tomllib
+import zipfile
+
+import pytest
+
+from tests.compatibility import record
+from tests.processes import Server
+from tests.reference import ROOT, unavailable
+
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+PACKAGES = ("ledger/", "projections/", "service/", "protos/statledger/")
+OUTSIDE = {
+    name: value
+    for name, value in os.environ.items()
+    if not name.startswith(("PYTHON", "STATLEDGER_"))
+}
+
+CLIENT = """
+import sys
+from statledger import Client
+
+with Client(sys.argv[1], company="worked") as client:
+    gain = dict(id="new", type="imr_gain", date="2024-12-31", years_to_maturity=3, amount=0.25)
+    print(client.append([gain]).appended, client.get_imr("2024-12-31").lines["2"])
+"""
+IMPORT_EVERYTHING = """
+import importlib, pkgutil, sys
+
+for name in ("ledger", "projections", "service", "statledger"):
+    package = importlib.import_module(name)
+    assert package.__file__.startswith(sys.prefix), package.__file__
+    for module in pkgutil.walk_packages(package.__path__, f"{name}."):
+        if not module.name.endswith((".__main__", ".migrations.env")):
+            importlib.import_module(module.name)
+"""
+
+
+def lower_bounds():
+    extras = PROJECT["optional-dependencies"]
+    wanted = [item for name in extras if name not in ("all", "dev") for item in extras[name]]
+    bounds = {}
+    for requirement in PROJECT["dependencies"] + wanted:
+        found = re.match(r"([\w-]+)(?:\[.*\])?>=([\d.]+)", requirement)
+        assert found, f"{requirement} has no lower bound"
+        bounds[found[1]] = found[2]
+    return bounds
+
+
+def run(*command, cwd):
+    result = subprocess.run(
+        command, cwd=cwd, env=OUTSIDE, capture_output=True, text=True, timeout=900
+    )
+    assert result.returncode == 0, result.stdout + result.stderr
+    return result.stdout
+
+
+def source_files():
+    if not (ROOT / ".git").exists():
+        unavailable("a Git checkout")
+    listed = run("git", "ls-files", "-z", "--cached", "--others", "--exclude-standard", cwd=ROOT)
+    return [name for name in listed.split("\0") if (ROOT / name).is_file()]
+
+
+class Installed:
+    """A fresh virtual environment, in a folder of its own."""
+
+    def __init__(self, folder):
+        self.folder = folder
+        run(sys.executable, "-m", "venv", "--without-pip", "venv", cwd=folder)
+        self.python, self.command = folder / "venv/bin/python", folder / "venv/bin/statledger"
+
+    def pip(self, *arguments):
+        return run(
+            sys.executable, "-m", "pip", "--python", self.python, *arguments, cwd=self.folder
+        )
+
+    def statledger(self, *arguments):
+        return run(self.command, *arguments, cwd=self.folder)
+
+    def check_the_core(self):
+        assert self.statledger("--version") == f"statledger {PROJECT['version']}\n"
+        shutil.copyfile(record.RELEASES[0] / "ledger.sqlite", self.folder / "old.db")
+        with Server("old.db", [self.command], cwd=self.folder, env=OUTSIDE) as server:
+            assert run(self.python, "-c", CLIENT, server.address, cwd=self.folder) == "1 7900.25\n"
+            assert "sound" in self.statledger("verify", "--server", server.address)
+        self.statledger("workbook", "--as-of", "2024-12-31", "--db", "old.db", "pages.xlsx")
+        assert zipfile.is_zipfile(self.folder / "pages.xlsx")
+        self.check_a_new_ledger("new.db")
+
+    def check_a_new_ledger(self, location):
+        (self.folder / "events.csv").write_text(
+            "id,type,date,security,lot,asset_class,designation,quantity,book_value\n"
+            "1,purchase,2024-01-10,037833100,1,bond,2.B,1000000,1000000.00\n"
+        )
+        self.statledger("import", "events.csv", "--db", location)
+        page = self.statledger(
+            "report", "avr", "--as-of", "2024-12-31", "--format", "json", "--db", location
+        )
+        assert json.loads(page)["lines"]["7"]["total"] == "2500.00"
+
+    def check_the_extras(self, postgres_url):
+        self.pip("check")
+        run(self.python, "-c", IMPORT_EVERYTHING, cwd=self.folder)
+        self.check_a_new_ledger(postgres_url)
+        self.statledger("adequacy", "reproduce", "test", "--db", "old.db")
+
+
+def test_the_lower_bounds_are_those_that_the_stubs_demand():
+    stubs, bounds = ROOT / "protos/statledger/v1", lower_bounds()
+    grpc = re.search(
+        r"GRPC_GENERATED_VERSION = '(.*)'", (stubs / "service_pb2_grpc.py").read_text()
+    )
+    assert {version for name, version in bounds.items() if name.startswith("grpcio")} == {grpc[1]}
+    for path in stubs.glob("*_pb2.py"):
+        assert f"# Protobuf Python Version: {bounds['protobuf']}\n" in path.read_text()
+
+
+@pytest.mark.packaging
+def test_the_wheel_works_with_the_lowest_grpcio_and_protobuf_that_it_allows(tmp_path, postgres_url):
+    """Every other dependency is at its lower bound too: first without the extras, then with them."""
+    files = source_files()
+    for name in files:
+        (tmp_path / "source" / name).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copyfile(ROOT / name, tmp_path / "source" / name)
+    run(sys.executable, "-m", "pip", "wheel", "--no-deps", "./source", cwd=tmp_path)
+    shutil.rmtree(tmp_path / "source")
+    (wheel,) = tmp_path.glob("statledger-*.whl")
+    with zipfile.ZipFile(wheel) as archive:
+        packed = {name for name in archive.namelist() if ".dist-info/" not in name}
+    assert packed == {name.removeprefix("protos/") for name in files if name.startswith(PACKAGES)}
+
+    pins = "".join(f"{name}=={version}\n" for name, version in lower_bounds().items())
+    (tmp_path / "lowest.txt").write_text(pins)
+    installed = Installed(tmp_path)
+    installed.pip("install", "--no-compile", "-c", "lowest.txt", wheel)
+    versions = installed.pip("list", "--format=freeze").split()
+    assert {f"{name}=={lower_bounds()[name]}" for name in ("grpcio", "protobuf")} <= set(versions)
+    assert not any(version.startswith("numpy") for version in versions)
+    installed.check_the_core()
+    installed.pip("install", "--no-compile", "-c", "lowest.txt", f"{wheel}[all]")
+    installed.check_the_extras(postgres_url)
+
+
+@pytest.mark.packaging
+def test_it_installs_from_git_with_every_extra(tmp_path, postgres_url):
+    """This takes the last commit, and the newest release of each dependency."""
+    source_files()
+    installed = Installed(tmp_path)
+    installed.pip("install", "--no-compile", f"statledger[all] @ git+{ROOT.as_uri()}")
+    installed.check_the_core()
+    installed.check_the_extras(postgres_url)
