@@ -25,6 +25,12 @@ _SQLITE_SETTINGS = (
     "PRAGMA journal_size_limit = 134217728",
 )
 _READER_CACHE_KIB, _WRITER_CACHE_KIB = 4_000, 48_000
+# A host that vanishes is noticed in a minute. The system's default is over two hours, for which a
+# dead server would hold its company's lock, or a live one wait for a dead database.
+_KEEPALIVES = {"keepalives_idle": 30, "keepalives_interval": 10, "keepalives_count": 3}
+_CONNECT = {"connect_timeout": 10, **_KEEPALIVES}
+# A read-only or timed-out transaction, and a missing privilege. They say nothing of the ledger.
+_REFUSED_STATES = ("25006", "25P03", "25P04", "42501")
 _LOCK_SPACE = 0x53544C47  # keeps our advisory locks apart from other programs'
 _SQLITE_ROWS_AT_ONCE = 80  # stays under the 999 parameters of the oldest SQLite in use
 
@@ -111,7 +117,7 @@ def _postgresql_engine(url: sa.URL) -> sa.Engine:
         engine = sa.create_engine(
             url,
             isolation_level="AUTOCOMMIT",  # transactions are begun by name, below
-            connect_args={} if "connect_timeout" in url.query else {"connect_timeout": 10},
+            connect_args={name: value for name, value in _CONNECT.items() if name not in url.query},
             client_encoding="utf8",
             max_overflow=-1,
             pool_use_lifo=True,
@@ -125,6 +131,7 @@ def _postgresql_engine(url: sa.URL) -> sa.Engine:
         # Every statement has one right plan, on an index. Statistics that lag behind a bulk load
         # would otherwise choose a scan of the table.
         connection.execute("SET enable_seqscan = off; SET enable_bitmapscan = off; SET jit = off")
+        connection.execute("; ".join(f"SET tcp_{n} = {value}" for n, value in _KEEPALIVES.items()))
         if connection.execute("SHOW synchronous_commit").fetchone()[0] in ("off", b"off"):
             connection.execute("SET synchronous_commit = on")
 
@@ -169,6 +176,7 @@ class Database:
             error = getattr(raised, "orig", raised)
             cause = " ".join(str(error).split())
             gone = isinstance(error, driver.OperationalError | driver.InterfaceError)
+            gone |= getattr(error, "sqlstate", None) in _REFUSED_STATES
             if gone and not cause.startswith("no such"):
                 raise StorageUnavailable(
                     f"cannot use the database {self.name}: {cause}"
