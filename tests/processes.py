@@ -14,7 +14,9 @@ PATIENCE = 120  # seconds; only a test that is failing waits this long
 
 
 def environment(**settings):
-    return os.environ | {"PYTHONPATH": f"{ROOT}{os.pathsep}{ROOT / 'protos'}"} | settings
+    path = f"{ROOT}{os.pathsep}{ROOT / 'protos'}"
+    # Compiling the source again for each process would take longer than most of these tests.
+    return os.environ | {"PYTHONPATH": path, "PYTHONDONTWRITEBYTECODE": ""} | settings
 
 
 def wait_until(condition):
