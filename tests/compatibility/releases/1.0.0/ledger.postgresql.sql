@@ -23,6 +23,12 @@ CREATE TABLE public.derived_state (
     rolled_position bigint NOT NULL,
     unrolled_postings bigint NOT NULL
 );
+CREATE TABLE public.drafts (
+    company text NOT NULL COLLATE pg_catalog."C",
+    as_of text NOT NULL COLLATE pg_catalog."C",
+    drafted_at bigint NOT NULL,
+    body bytea NOT NULL
+);
 CREATE TABLE public.events (
     company_id integer NOT NULL,
     "position" bigint NOT NULL,
@@ -36,6 +42,16 @@ CREATE TABLE public.events (
     format_version smallint NOT NULL,
     body bytea NOT NULL,
     hash bytea NOT NULL
+);
+CREATE TABLE public.job_runs (
+    job text NOT NULL COLLATE pg_catalog."C",
+    company text NOT NULL COLLATE pg_catalog."C",
+    due_at bigint NOT NULL,
+    status text NOT NULL COLLATE pg_catalog."C",
+    attempts integer NOT NULL,
+    started_at bigint NOT NULL,
+    finished_at bigint,
+    result text NOT NULL
 );
 CREATE TABLE public.periods (
     company_id integer NOT NULL,
@@ -56,8 +72,22 @@ CREATE TABLE public.rollups (
     "position" bigint NOT NULL,
     sums bytea NOT NULL
 );
+CREATE TABLE public.token_roles (
+    token_id text NOT NULL COLLATE pg_catalog."C",
+    company text NOT NULL COLLATE pg_catalog."C",
+    role text NOT NULL COLLATE pg_catalog."C"
+);
+CREATE TABLE public.tokens (
+    id text NOT NULL COLLATE pg_catalog."C",
+    name text NOT NULL COLLATE pg_catalog."C",
+    digest bytea NOT NULL,
+    metrics smallint NOT NULL,
+    created_at bigint NOT NULL,
+    expires_at bigint,
+    revoked_at bigint
+);
 ALTER TABLE ONLY public.companies ALTER COLUMN id SET DEFAULT nextval('public.companies_id_seq'::regclass);
-INSERT INTO public.alembic_version VALUES ('0001');
+INSERT INTO public.alembic_version VALUES ('0002');
 INSERT INTO public.companies VALUES (1, 'worked');
 INSERT INTO public.companies VALUES (2, 'main');
 INSERT INTO public.companies VALUES (3, 'early');
@@ -290,14 +320,24 @@ ALTER TABLE ONLY public.companies
     ADD CONSTRAINT companies_pkey PRIMARY KEY (id);
 ALTER TABLE ONLY public.derived_state
     ADD CONSTRAINT derived_state_pkey PRIMARY KEY (company_id);
+ALTER TABLE ONLY public.drafts
+    ADD CONSTRAINT drafts_pkey PRIMARY KEY (company, as_of, drafted_at);
 ALTER TABLE ONLY public.events
     ADD CONSTRAINT events_pkey PRIMARY KEY (company_id, "position");
+ALTER TABLE ONLY public.job_runs
+    ADD CONSTRAINT job_runs_pkey PRIMARY KEY (job, company, due_at);
 ALTER TABLE ONLY public.periods
     ADD CONSTRAINT periods_pkey PRIMARY KEY (company_id, period);
 ALTER TABLE ONLY public.posting_blocks
     ADD CONSTRAINT posting_blocks_pkey PRIMARY KEY (company_id, first_position, part);
 ALTER TABLE ONLY public.rollups
     ADD CONSTRAINT rollups_pkey PRIMARY KEY (company_id, period, "position");
+ALTER TABLE ONLY public.token_roles
+    ADD CONSTRAINT token_roles_pkey PRIMARY KEY (token_id, company);
+ALTER TABLE ONLY public.tokens
+    ADD CONSTRAINT tokens_digest_key UNIQUE (digest);
+ALTER TABLE ONLY public.tokens
+    ADD CONSTRAINT tokens_pkey PRIMARY KEY (id);
 CREATE INDEX events_by_date ON public.events USING btree (company_id, date);
 CREATE UNIQUE INDEX events_by_id ON public.events USING btree (company_id, id);
 CREATE INDEX events_by_stream ON public.events USING btree (company_id, stream, lot);
