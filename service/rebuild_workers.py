@@ -6,11 +6,11 @@ The parent, which holds the write lock, stores what they send for each page of t
 
 import contextlib
 import gc
+import operator
 import os
 import subprocess
 import sys
 import zlib
-from collections import defaultdict
 from collections.abc import Iterator
 from typing import IO
 
@@ -18,8 +18,9 @@ import msgspec
 
 from ledger.errors import DamagedLedger, LedgerError, StorageUnavailable
 from ledger.events.base import COMPANY, EXCHANGES
+from ledger.postings import PostingRow
 from ledger.store.database import Database
-from ledger.store.derived import Block, Derived, DerivedWriter, State, Totals, add_by_day, packed
+from ledger.store.derived import Derived, DerivedWriter, State
 from ledger.store.log import PAGE, Log
 from projections.families import Families
 from projections.poster import Poster
@@ -43,8 +44,7 @@ class Share(msgspec.Struct):
 class Posted(msgspec.Struct):
     """What a worker made of one page or, in its last message, what it found wrong."""
 
-    blocks: list[Block] = []
-    days: bytes = b"{}"  # JSON, since a sum may not fit MessagePack's 64 bits
+    postings: list[PostingRow] = []
     impossible: list[str] = []
     failure: str = ""
 
@@ -61,10 +61,7 @@ def _fold_share(log: Log, share: Share) -> Iterator[Posted]:
     for number, page in enumerate(log.pages("position, body, stream, lot", 0, share.through), 1):
         rows = [row for row in page if row[2] == COMPANY or owns(exchanged.get(row[0], row[2]))]
         post_rows(poster, rows)
-        postings = poster.take()
-        days: dict[int, Totals] = defaultdict(dict)
-        add_by_day(days, postings)
-        yield Posted(packed(postings), msgspec.json.encode(days))
+        yield Posted(poster.take())
         if number % 100 == 0:
             poster.shrink()
     yield Posted(impossible=impossible_events(poster, share.through))
@@ -75,7 +72,7 @@ def _work() -> None:
     share = msgspec.json.decode(sys.stdin.buffer.read(), type=Share)
 
     def send(posted: Posted) -> None:
-        message = msgspec.msgpack.encode(posted)
+        message = msgspec.json.encode(posted)
         sys.stdout.buffer.write(len(message).to_bytes(8) + message)
         sys.stdout.buffer.flush()
 
@@ -112,7 +109,7 @@ def _received(pipe: IO[bytes]) -> Posted:
     message = pipe.read(size)
     if not size or len(message) < size:
         raise StorageUnavailable("a rebuild worker stopped; nothing was changed")
-    posted = msgspec.msgpack.decode(message, type=Posted)
+    posted = msgspec.json.decode(message, type=Posted)
     if posted.failure:
         raise DamagedLedger(posted.failure)
     return posted
@@ -137,12 +134,9 @@ def rebuild_committed(database: Database, log: Log, progress: Progress) -> list[
         Derived(log).clear()
         derived = DerivedWriter(log, State(DERIVED_VERSION))
         for start in range(0, through, PAGE):
-            parts = [_received(pipe) for pipe in pipes]
-            for part in parts:
-                derived.add_sums(msgspec.json.decode(part.days, type=dict[int, Totals]))
-            derived.add_blocks(
-                [b for part in parts for b in part.blocks], min(start + PAGE, through)
-            )
+            postings = [posting for pipe in pipes for posting in _received(pipe).postings]
+            postings.sort(key=operator.itemgetter(0))
+            derived.add(postings, min(start + PAGE, through))
             progress(derived.position, through)
         derived.finish()
         return sorted({text for pipe in pipes for text in _received(pipe).impossible})

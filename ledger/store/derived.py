@@ -6,7 +6,6 @@ their sums are added to a new version of each day, month and year that they touc
 before the position, plus the few postings since.
 """
 
-import operator
 import zlib
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
@@ -28,7 +27,6 @@ MARK = 0  # a period with no sums, whose versions are the positions of the roll-
 
 Totals = dict[str, int]
 
-_known_at = operator.itemgetter(0)
 _encode = msgspec.json.Encoder().encode
 _decode_postings = msgspec.json.Decoder(list[PostingRow]).decode
 _decode_totals = msgspec.json.Decoder(Totals).decode
@@ -37,27 +35,6 @@ _UNREADABLE = (zlib.error, msgspec.MsgspecError, TypeError, UnicodeError)
 
 def _damaged(error: Exception) -> DamagedLedger:
     return DamagedLedger(f"derived data cannot be read ({error}); run verify, then rebuild")
-
-
-class Block(NamedTuple):
-    """Compressed postings, in the order in which they became known."""
-
-    first_position: int
-    last_position: int
-    first_day: int
-    last_day: int
-    postings: bytes
-    size: int
-
-
-def packed(postings: list[PostingRow]) -> list[Block]:
-    blocks = []
-    for start in range(0, len(postings), BLOCK_POSTINGS):
-        some = postings[start : start + BLOCK_POSTINGS]
-        days = {posting[1] for posting in some}
-        data = zlib.compress(_encode(some), 1)
-        blocks.append(Block(some[0][0], some[-1][0], min(days), max(days), data, len(some)))
-    return blocks
 
 
 def read_block(block: bytes) -> list[PostingRow]:
@@ -131,28 +108,18 @@ class Derived:
         self, after: int, through: int, first_day: int = 0, last_day: int = 99_999_999
     ) -> Iterator[PostingRow]:
         """The postings that became known in (after, through] and are dated in these days."""
-        # Blocks from the workers of a rebuild overlap, and are merged back into order.
-        overlapping: list[PostingRow] = []
-        cursor, reached = (0, 0), 0
+        cursor = (0, 0)
         while blocks := self.session.rows(
-            "SELECT first_position, part, last_position, postings FROM posting_blocks "
-            "WHERE company_id = ? AND (first_position, part) > (?, ?) AND first_position <= ? "
-            "AND last_position > ? AND last_day >= ? AND first_day <= ? "
-            "ORDER BY first_position, part LIMIT 50",
+            "SELECT first_position, part, postings FROM posting_blocks WHERE company_id = ? "
+            "AND (first_position, part) > (?, ?) AND first_position <= ? AND last_position > ? "
+            "AND last_day >= ? AND first_day <= ? ORDER BY first_position, part LIMIT 50",
             self.company_id, *cursor, through, after, first_day, last_day,
         ):  # fmt: skip
             cursor = blocks[-1][:2]
-            for first, _, last, block in blocks:
-                if first >= reached:
-                    yield from sorted(overlapping, key=_known_at)
-                    overlapping.clear()
-                reached = max(reached, last)
-                overlapping += [
-                    posting
-                    for posting in read_block(block)
-                    if after < posting[0] <= through and first_day <= posting[1] <= last_day
-                ]
-        yield from sorted(overlapping, key=_known_at)
+            for _, _, block in blocks:
+                for posting in read_block(block):
+                    if after < posting[0] <= through and first_day <= posting[1] <= last_day:
+                        yield posting
 
     def since_rollup(self, rolled: int, through: int) -> Iterator[list[PostingRow]]:
         """The blocks after a roll-up. None of them straddles it."""
@@ -215,23 +182,21 @@ class DerivedWriter(Derived):
 
     def add(self, postings: list[PostingRow], through: int) -> None:
         """Stores the postings that became known since the last call."""
+        rows = []
+        for part, start in enumerate(range(0, len(postings), BLOCK_POSTINGS)):
+            block = postings[start : start + BLOCK_POSTINGS]
+            days = [posting[1] for posting in block]
+            packed = zlib.compress(_encode(block), 1)
+            rows.append(
+                (self.company_id, block[0][0], part, block[-1][0], min(days), max(days), packed)
+            )
+        self.session.insert("posting_blocks", rows)
         add_by_day(self._days, postings)
-        self.add_blocks(packed(postings), through)
-
-    def add_sums(self, days: dict[int, Totals]) -> None:
-        """Takes the sums of blocks that were packed elsewhere, ahead of `add_blocks`."""
-        for day, totals in days.items():
-            add_totals(self._days[day], totals)
-
-    def add_blocks(self, blocks: list[Block], through: int) -> None:
-        self.session.insert(
-            "posting_blocks",
-            [(self.company_id, block[0], part, *block[1:5]) for part, block in enumerate(blocks)],
-        )
         self.position = through
-        self.unrolled += sum(block.size for block in blocks)
-        enough = min(EVENTS_PER_ROLLED_DAY * len(self._days), MOST_UNROLLED_EVENTS)
-        if through - self.rolled >= enough:
+        self.unrolled += len(postings)
+        if through - self.rolled >= min(
+            EVENTS_PER_ROLLED_DAY * len(self._days), MOST_UNROLLED_EVENTS
+        ):
             self._roll_if_due()
 
     def finish(self) -> None:
