@@ -32,4 +32,4 @@ def is_number(text: str) -> bool:
 
 
 def may_lack_zeros(text: str) -> bool:
-    return 5 <= len(text) <= 8 and text.isascii() and text.isdigit()
+    return 5 <= len(text) <= 8 and text.isascii() and text.isdigit() and text[0] != "0"

@@ -9,7 +9,7 @@ import msgspec
 
 from ledger import limits
 from ledger.errors import InvalidInput, LimitExceeded, Problem
-from service.files import text
+from service.files import cusip, text
 from service.files.source import Source, shown
 
 NOT_JSON = (msgspec.MsgspecError, ArithmeticError, RecursionError, UnicodeError)
@@ -30,7 +30,18 @@ def objects(source: Source, encoding: str) -> Iterator[tuple[int, dict[str, Any]
                 cause = f"{shown(line.strip())} is not one JSON object on one line"
                 source.refuse([Problem(row=row, cause=f"{cause} ({json_fault(failure)})")])
         else:
+            if "+" in line:  # a quick test, as few lines have one
+                _check_security(source, row, fields)
             yield row, fields
+
+
+def _check_security(source: Source, row: int, fields: dict[str, Any]) -> None:
+    """Quotes do not mend a CUSIP that passed through a spreadsheet, such as "1.2345E+112"."""
+    security = fields.get("security")
+    damaged = isinstance(security, str) and "+" in security and cusip.is_number(security)
+    if damaged and not source.options.numeric_securities:
+        cause = f"{shown(security)} is a CUSIP that a spreadsheet has turned into a number"
+        source.refuse([Problem(row=row, field="security", cause=cause)])
 
 
 def array_items(source: Source, encoding: str) -> Iterator[tuple[int, dict[str, Any]]]:
@@ -46,6 +57,7 @@ def array_items(source: Source, encoding: str) -> Iterator[tuple[int, dict[str, 
         raise InvalidInput(f"the file is not one JSON array ({json_fault(failure)})") from None
     for row, item in enumerate(items, 1):
         if isinstance(item, dict):
+            _check_security(source, row, item)
             yield row, item
         else:
             source.refuse([Problem(row=row, cause=f"{shown(item)} is not a JSON object")])

@@ -1,7 +1,7 @@
 """Lays out the annual statement's IMR and AVR pages as a workbook, with their detail."""
 
 import decimal
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from typing import BinaryIO
@@ -11,14 +11,16 @@ from msgspec.structs import astuple
 from projections.avr import page as avr_page
 from projections.imr import page as imr_page
 from service.files.numbers import EXACT
-from service.files.sheets import Book, Column
-from service.operations.avr import AvrReport, WorksheetReport
+from service.files.sheets import Book, Column, Sheet
+from service.operations.avr import AvrLine, AvrReport, WorksheetReport
 from service.operations.holdings import HeldLot, HoldingsReport
 from service.operations.imr import ImrReport, UnamortizedReport
 from service.operations.queries import Answer
+from service.operations.statement import NegativeImrReport, SummaryReport
 
 LOTS_ON_A_SHEET = 1_000_000
 _LINE = Column("Line", "line", 7)
+_OPENING_ROWS = ("As filed, on line 1", "Restated", "Difference")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,12 +31,14 @@ class Statement:
     unamortized: Sequence[UnamortizedReport]
     avr: AvrReport
     worksheets: WorksheetReport
+    summary: SummaryReport
+    negative_imr: NegativeImrReport
     holdings: HoldingsReport
     lots: Sequence[HeldLot] | None
 
     @property
     def warnings(self) -> list[str]:
-        answers: list[Answer] = [*self.imr, self.avr, self.worksheets, self.holdings]
+        answers: list[Answer] = [*self.imr, self.avr, self.summary, self.holdings]
         return list(dict.fromkeys(warning for answer in answers for warning in answer.warnings))
 
 
@@ -51,6 +55,9 @@ def write_statement(file: BinaryIO, statement: Statement) -> None:
         _worksheet(
             book, "equity", "Equity and other invested asset component", statement.worksheets
         )
+        _summary(book, statement.summary)
+        if statement.negative_imr.disallowed.total:
+            _negative_imr(book, statement.negative_imr)
         _unamortized(book, statement.unamortized)
         _holdings(book, statement.holdings)
         if statement.lots is not None:
@@ -71,9 +78,13 @@ def _imr(book: Book, name: str, report: ImrReport) -> None:
     ]
     sheet = book.sheet(name, columns)
     sheet.title(f"Interest Maintenance Reserve: {report.account} account")
-    sheet.header(["Line", "Item", "1\nAmount"])
+    pages = {"1\nAmount": report.lines}
+    if report.filed:
+        pages |= {"As filed": report.filed.lines, "Difference": report.filed.difference}
+    sheet.header(["Line", "Item", *pages])
     for line, label in imr_page.LABELS.items():
-        sheet.row((line, label, report.lines[str(line)]), strong=line in (4, 6))
+        amounts = (lines[str(line)] for lines in pages.values())
+        sheet.row((line, label, *amounts), strong=line in (4, 6))
     sheet.title("Amortization")
     sheet.header()
     grid = report.amortization
@@ -82,6 +93,11 @@ def _imr(book: Book, name: str, report: ImrReport) -> None:
         sheet.row((line, year, *astuple(release)[1:]))
     totals = [sum(column) for column in zip(*map(astuple, grid), strict=True)][1:]
     sheet.row((len(grid) + 1, f"Total (lines 1 to {len(grid)})", *totals), strong=True)
+    if opening := report.opening:
+        sheet.title(f"Balance at {opening.period_end}")
+        sheet.header(["", "Item", "Amount"])
+        for label, amount in zip(_OPENING_ROWS, astuple(opening)[1:], strict=True):
+            sheet.row((None, label, amount))
 
 
 def _avr(book: Book, report: AvrReport) -> None:
@@ -97,13 +113,61 @@ def _avr(book: Book, report: AvrReport) -> None:
         Column("7\nTotal amount\n(columns 3 + 6)"),
     ]
     sheet = book.sheet("AVR", columns)
-    sheet.title("Asset Valuation Reserve")
+    _avr_page(sheet, "Asset Valuation Reserve", report.lines)
+    if report.filed:
+        _avr_page(sheet, "As filed", report.filed.lines)
+        _avr_page(sheet, "Difference from the filed page", report.filed.difference)
+    if opening := report.opening:
+        sheet.title(f"Balance at {opening.period_end}")
+        sheet.header()
+        for label, amounts in zip(_OPENING_ROWS, astuple(opening)[1:], strict=True):
+            sheet.row((None, label, *_seven_columns(amounts)))
+
+
+def _seven_columns(amounts: AvrLine) -> tuple[Decimal, ...]:
+    bonds, mortgages, stock, other, total = astuple(amounts)
+    return bonds, mortgages, bonds + mortgages, stock, other, stock + other, total
+
+
+def _avr_page(sheet: Sheet, title: str, lines: Mapping[str, AvrLine]) -> None:
+    sheet.title(title)
     sheet.groups((2, 4, "Default component"), (5, 7, "Equity component"))
     sheet.header()
     for line, label in avr_page.LABELS.items():
-        bonds, mortgages, stock, other, total = astuple(report.lines[str(line)])
-        amounts = bonds, mortgages, bonds + mortgages, stock, other, stock + other, total
-        sheet.row((line, label, *amounts), strong=line in (8, 12, 16))
+        sheet.row((line, label, *_seven_columns(lines[str(line)])), strong=line in (8, 12, 16))
+
+
+def _summary(book: Book, report: SummaryReport) -> None:
+    amounts = map(Column, ("General account", "Separate accounts", "Total"))
+    sheet = book.sheet("Summary", [Column("Item", "text", 56), *amounts])
+    parts = {
+        "Balance sheet": report.balance_sheet,
+        "Summary of operations": report.operations,
+        "Capital and surplus account": report.surplus,
+    }
+    for title, lines in parts.items():
+        sheet.title(title)
+        sheet.header()
+        for line in lines:
+            sheet.row((line.label, line.general, line.separate, line.total))
+
+
+def _negative_imr(book: Book, report: NegativeImrReport) -> None:
+    titles = (
+        "Total",
+        "General\naccount",
+        "Insulated\nseparate accounts",
+        "Other\nseparate accounts",
+    )
+    sheet = book.sheet("Negative IMR", [Column("Item", "text", 38), *map(Column, titles)])
+    sheet.title("Net negative IMR")
+    sheet.header()
+    sheet.row(("Disallowed", *astuple(report.disallowed)))
+    sheet.row(("Admitted", *astuple(report.admitted)), strong=True)
+    if report.capital:
+        sheet.row(("Adjusted capital and surplus", report.capital.adjusted))
+        sheet.row(("Limit on admission", report.limit))
+    sheet.note(report.reason)
 
 
 def _worksheet(book: Book, component: str, title: str, report: WorksheetReport) -> None:

@@ -64,6 +64,24 @@ def test_halves_round_away_from_zero_and_each_book_account_has_a_page(books, loc
     assert "--force" in local("workbook", tmp_path / "out.xlsx", "--as-of", "2025-12-31").err
 
 
+def test_a_closed_period_shows_the_filed_figures_too(books, local, tmp_path):
+    books.add(opening(2023), event("imr_gain", "2024-06-30", years_to_maturity=5, amount="-100"))
+    books.add(buy("2024-01-02", "A", 1_000_000, "3.A"))
+    assert local("close", "2024-12-31").code == 0
+    books.add(event("imr_gain", "2024-07-31", years_to_maturity=5, amount="30"))
+    books.add(
+        event("avr_gain", "2024-07-31", sub_component="mortgage", kind="realized", amount="7")
+    )
+    assert local("workbook", tmp_path / "out.xlsx", "--as-of", "2024-12-31").code == 0
+    book = openpyxl.load_workbook(tmp_path / "out.xlsx")
+    assert numbered(book["IMR"])[1][:3] == (-70, -100, 30)
+    assert [row[1] for row in numbered(book["AVR"])[1::16]] == [7, 0, 7]
+    assert "Negative IMR" in book.sheetnames
+    assert local("workbook", tmp_path / "next.xlsx", "--as-of", "2025-03-31").code == 0
+    labels = [cell.value for cell in openpyxl.load_workbook(tmp_path / "next.xlsx")["AVR"]["B"]]
+    assert labels[-3:] == ["As filed, on line 1", "Restated", "Difference"]
+
+
 @pytest.fixture
 def hostile(books):
     names = [*HOSTILE, "037833100", "12345E108"]

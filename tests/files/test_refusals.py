@@ -44,8 +44,8 @@ def test_every_bad_cell_is_listed_by_row_and_column(tmp_path):
 def test_every_bad_json_line_is_listed(tmp_path):
     good = '{"id": "d", "type": "default", "date": "2025-01-01", "security": "X"}'
     lines = [good, "{oops", "", "[1]", good.replace('"X"', "37833100"), '{"a":' + "[" * 9999]
-    error = refusal(tmp_path, "\n".join(lines))
-    assert places(error) == [(2, ""), (4, ""), (5, "security"), (6, "")]
+    error = refusal(tmp_path, "\n".join([*lines, good.replace("X", "1.2345E+112")]))
+    assert places(error) == [(2, ""), (4, ""), (5, "security"), (6, ""), (7, "security")]
 
 
 def test_the_list_of_problems_is_bounded(tmp_path, monkeypatch):

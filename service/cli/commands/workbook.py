@@ -17,6 +17,7 @@ from service.operations.avr import get_avr, get_avr_worksheets
 from service.operations.holdings import get_holdings
 from service.operations.imr import get_imr, get_imr_unamortized
 from service.operations.reading import read_events
+from service.operations.statement import get_negative_imr, get_summary
 
 
 @command(app, "workbook")
@@ -54,6 +55,8 @@ def workbook(
         ],
         avr=avr,
         worksheets=ledger.call(get_avr_worksheets, **when),
+        summary=ledger.call(get_summary, **when),
+        negative_imr=ledger.call(get_negative_imr, **when),
         holdings=ledger.call(get_holdings, **when),
         lots=all_lots(ledger, **when).lots if lots else None,
     )
