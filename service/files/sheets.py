@@ -70,6 +70,7 @@ class Sheet:
         self._book, self._sheet, self._columns = book, sheet, columns
         self._row = 0
         self._grouped = False
+        self._breaks: list[int] = []
         self._styles = {
             strong: [self._cell_style(column.kind, strong) for column in columns]
             for strong in (False, True)
@@ -105,6 +106,10 @@ class Sheet:
         if last > first:
             self._sheet.merge_range(self._row, first, self._row, last, "", style)
         self._text(first, text, style)
+
+    def new_page(self) -> None:
+        self._breaks.append(self._row)
+        self._sheet.set_h_pagebreaks(self._breaks)
 
     def title(self, text: str) -> None:
         self._row += 1

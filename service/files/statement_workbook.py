@@ -115,6 +115,7 @@ def _avr(book: Book, report: AvrReport) -> None:
     sheet = book.sheet("AVR", columns)
     _avr_page(sheet, "Asset Valuation Reserve", report.lines)
     if report.filed:
+        sheet.new_page()
         _avr_page(sheet, "As filed", report.filed.lines)
         _avr_page(sheet, "Difference from the filed page", report.filed.difference)
     if opening := report.opening:

@@ -1,8 +1,18 @@
+import functools
 import itertools
 
 import pytest
+import typer.main
 
 from tests.books import statledger
+
+_get_command = functools.cache(typer.main.get_command)
+
+
+@pytest.fixture(autouse=True)
+def _commands_built_once(monkeypatch):
+    """Building every command's parser takes longer than most of these commands do."""
+    monkeypatch.setattr(typer.main, "get_command", _get_command)
 
 
 @pytest.fixture(params=["db", "server"])
