@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from decimal import Decimal
 from types import MappingProxyType, TracebackType
-from typing import TYPE_CHECKING, Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self
 from urllib.parse import parse_qsl, urlencode
 
 import msgspec
@@ -17,23 +17,23 @@ from ledger import errors
 from ledger.errors import InvalidInput, LedgerError, PermissionDenied, Unauthenticated
 from ledger.store.log import companies
 from ledger.validation import parse
-from service.access import readable_by
+from service.access import Guard, OpenGuard, readable_by
 from service.application import DEFAULT_COMPANY, Application
 from service.console import credentials
 from service.console.assets import assets, page, served_operations
 from service.console.transport import HttpServer, Request, Response, log
 from service.operations.queries import CompanyRequest
 from service.operations.registry import Call, Operation, Role, operations
-
-if TYPE_CHECKING:
-    from service.access import Guard
+from service.rebuild import Progress
 
 # From the Authorization header to a status, a content type and a body.
 ExtraRoute = Callable[[str | None], tuple[int, str, bytes | str]]
 
 CALLS_AT_ONCE = 6
+RUNS_AT_ONCE = 2
 QUEUE_SECONDS = 30.0  # how long a call waits for its turn
 RUN_SECONDS = 300.0  # how long an operation that reports progress may run
+_WATCH_SECONDS = 0.2
 
 STATUSES: dict[type[LedgerError], int] = {
     errors.InvalidInput: 400,
@@ -105,16 +105,19 @@ class ConsoleServer:
         self,
         application: Application,
         address: str = "127.0.0.1:0",
-        guard: "Guard | None" = None,
+        guard: Guard | None = None,
         ssl_context: ssl.SSLContext | None = None,
         allowed_hosts: Iterable[str] = (),
         extra_routes: Mapping[str, ExtraRoute] = MappingProxyType({}),
     ) -> None:
         self.address = address
-        self._application, self._guard, self._ssl_context = application, guard, ssl_context
+        self._application, self._guard = application, guard or OpenGuard()
+        self._ssl_context = ssl_context
         self._hosts = {credentials.host_name(name) or name for name in (address, *allowed_hosts)}
         self._extra_routes = extra_routes
-        self._turns = threading.BoundedSemaphore(CALLS_AT_ONCE)
+        # Apart, so that long runs never hold up a report.
+        self._calls = threading.BoundedSemaphore(CALLS_AT_ONCE)
+        self._runs = threading.BoundedSemaphore(RUNS_AT_ONCE)
 
     @property
     def url(self) -> str:
@@ -186,21 +189,14 @@ class ConsoleServer:
         raise errors.NotFound("there is no such page")
 
     def _admit(self, authorization: str | None, company: str) -> str:
-        if self._guard is None:
-            return "anonymous"
         return self._guard.admit(authorization, company, Role.READER)
 
     def _first_company(self, authorization: str | None) -> str:
         """Where a visit starts when its address names no company."""
         with self._application.database.reading() as session:
             names = companies(session)
-        for name in sorted(names, key=lambda name: name != DEFAULT_COMPANY):
-            try:
-                self._admit(authorization, name)
-            except PermissionDenied:
-                continue
-            return name
-        return DEFAULT_COMPANY
+        names.sort(key=lambda name: name != DEFAULT_COMPANY)
+        return next(filter(readable_by(self._guard, authorization), names), DEFAULT_COMPANY)
 
     def _console(self, request: Request) -> Response:
         query = dict(parse_qsl(request.query))
@@ -232,23 +228,35 @@ class ConsoleServer:
             return page("sign-in", STATUSES[type(error)], problem=str(error), next=following)
         return _to_console(query, credentials.set_cookie(request, token))
 
-    def _call(self, operation: Operation, request: Request) -> Response:
-        fields = _fields(request)
-        actor = self._admit(credentials.authorization_of(request), _company(fields))
-        question = parse(operation.request, fields)
-        if not self._turns.acquire(timeout=QUEUE_SECONDS):
-            raise errors.StorageUnavailable("the console is busy; try again")
-        deadline = time.monotonic() + RUN_SECONDS
+    def _progress(self, request: Request) -> Progress:
+        """Ends a long run once nobody will read its result, or it has had its time."""
+        started = checked = time.monotonic()
 
         def progress(done: int, total: int) -> None:
+            nonlocal checked
+            now = time.monotonic()
             if self._http.stopping:
                 raise errors.StorageUnavailable("the server is stopping")
-            if time.monotonic() > deadline:
+            if now - started > RUN_SECONDS:
                 raise errors.Cancelled("this takes too long for the console; use the command line")
+            if now - checked > _WATCH_SECONDS:
+                checked = now
+                if request.is_abandoned():
+                    raise errors.Cancelled("the caller stopped the run")
 
+        return progress
+
+    def _call(self, operation: Operation, request: Request) -> Response:
+        fields, authorization = _fields(request), credentials.authorization_of(request)
+        actor = self._admit(authorization, _company(fields))
+        question = parse(operation.request, fields)
+        may_read = readable_by(self._guard, authorization)
+        turns = self._runs if operation.shape == "progress" else self._calls
+        if not turns.acquire(timeout=QUEUE_SECONDS):
+            raise errors.StorageUnavailable("the console is busy; try again")
         try:
-            may_read = readable_by(self._guard, credentials.authorization_of(request))
-            result = operation.run(Call(self._application, actor, progress, may_read), question)
+            call = Call(self._application, actor, self._progress(request), may_read)
+            result = operation.run(call, question)
         finally:
-            self._turns.release()
+            turns.release()
         return Response(200, "application/json", _ENCODER.encode(result))

@@ -3,6 +3,7 @@
 import contextlib
 import io
 import logging
+import selectors
 import socket
 import socketserver
 import ssl
@@ -46,6 +47,7 @@ class Request:
     body: bytes
     local_host: str  # the address of ours that the caller connected to
     is_tls: bool
+    is_abandoned: Callable[[], bool]  # whether the caller has stopped waiting
 
 
 @dataclass(frozen=True)
@@ -141,8 +143,16 @@ class _Handler(BaseHTTPRequestHandler):
             method = "GET" if self.command == "HEAD" else self.command
             local_host = self.connection.getsockname()[0]
             is_tls = isinstance(self.connection, ssl.SSLSocket)
-            request = Request(method, path, query, self.headers, body, local_host, is_tls)
+            request = Request(
+                method, path, query, self.headers, body, local_host, is_tls, self._is_abandoned
+            )
             self._send(self.server.respond(request))
+
+    def _is_abandoned(self) -> bool:
+        """A browser sends nothing while it waits, so anything to read is its goodbye."""
+        with selectors.DefaultSelector() as selector:
+            selector.register(self.connection, selectors.EVENT_READ)
+            return bool(selector.select(0))
 
     def _drain(self) -> None:
         """Closing with bytes unread resets the connection, and the sender loses the refusal."""

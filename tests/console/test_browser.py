@@ -2,6 +2,7 @@
 
 import json
 from decimal import Decimal
+from urllib.parse import urlencode
 
 from service import access
 from service.console.server import ConsoleServer
@@ -16,6 +17,13 @@ def link(visit, name, exact=False):
 
 def menu(visit):
     return visit.page.locator("#navigation a").evaluate_all("all => all.map(a => a.search)")
+
+
+def figures(visit):
+    """Each linked figure's query, and its text."""
+    return visit.page.locator("a.figure").evaluate_all(
+        "all => all.map(a => [Object.fromEntries(new URLSearchParams(a.search)), a.innerText])"
+    )
 
 
 def amount(shown):
@@ -92,13 +100,19 @@ def test_every_figure_on_the_statement_pages_opens_its_own_trace(visit, story):
     visit.open(f"{story.url}?cents=1")
     for view, least in (("avr", 80), ("worksheets", 40), ("imr", 134), ("holdings", 12)):
         visit.go(f"?view={view}&as_of=2024-12-31&cents=1&at_position={story.position_before}")
-        figures = visit.page.locator("a.figure").evaluate_all(
-            "all => all.map(a => [Object.fromEntries(new URLSearchParams(a.search)), a.innerText])"
-        )
-        assert len(figures) >= least
-        for query, shown in figures:
+        assert len(figures(visit)) >= least
+        for query, shown in figures(visit):
             asked = {name: query[name] for name in ("cell", "as_of", "at_position")}
             assert story.books.ask("Explain", **asked).value == amount(shown), query
+
+
+def test_the_summary_links_each_amount_to_the_cell_that_gives_it(visit, story):
+    at = {"as_of": "2024-12-31", "at_position": story.position_before}
+    visit.open(f"{story.url}?view=summary&cents=1&{urlencode(at)}")
+    traced = [(query, shown) for query, shown in figures(visit) if query["view"] == "trace"]
+    assert {query["cell"] for query, _ in traced} == {"avr/16/total", "imr/2", "imr/5"}
+    for query, shown in traced:
+        assert story.books.ask("Explain", cell=query["cell"], **at).value == abs(amount(shown))
 
 
 def test_every_page_opens_and_fits_a_phone(visit, story):

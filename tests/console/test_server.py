@@ -1,5 +1,6 @@
 """The console's server, as any HTTP client meets it."""
 
+import contextlib
 import http.client
 import json
 import re
@@ -11,7 +12,7 @@ from urllib.parse import urlencode
 
 import pytest
 
-from ledger.errors import InvalidInput
+from ledger.errors import Cancelled, InvalidInput
 from service import access
 from service.console import server as console
 from service.console import transport
@@ -213,6 +214,24 @@ def test_a_long_run_is_stopped(books, served, monkeypatch):
     books.add(opening())
     monkeypatch.setattr(console, "RUN_SECONDS", -1)
     assert "use the command line" in send(served, "POST", "/api/Verify").problem["cause"]
+
+
+def test_a_run_that_its_caller_left_is_stopped(served, monkeypatch):
+    entered, stopped = threading.Event(), threading.Event()
+
+    def endless(call, request):
+        entered.set()
+        with contextlib.suppress(Cancelled):
+            while not stopped.wait(0.01):
+                call.progress(0, 0)
+        stopped.set()
+
+    monkeypatch.setitem(operations(), "Verify", replace(operations()["Verify"], run=endless))
+    with connect(served) as caller:
+        caller.sendall(b"POST /api/Verify HTTP/1.1\r\nHost: localhost\r\n\r\n")
+        assert entered.wait(10)
+        assert not stopped.wait(0.3)
+    assert stopped.wait(10)
 
 
 def test_a_fault_is_logged_and_not_shown(served, monkeypatch, caplog):

@@ -24,11 +24,20 @@ export const changed = (fields) => address({ ...parameters(), ...fields });
 export function companyAt(company) {
   const { as_of, known_at, cents } = parameters();
   const menu = document.querySelector("#navigation [aria-current]");
-  return address({ view: new URLSearchParams(menu?.search).get("view"), company, as_of, known_at, cents });
+  return address({
+    view: new URLSearchParams(menu?.search).get("view"),
+    company,
+    as_of,
+    known_at,
+    cents,
+  });
 }
 
 export function go(href) {
-  if (href !== location.search) history.pushState(null, "", href);
+  if (href !== location.search) {
+    history.replaceState({ scrolled: scrollY }, ""); // for the way back
+    history.pushState(null, "", href);
+  }
   dispatchEvent(new Event("addresschange"));
 }
 

@@ -22,12 +22,21 @@ let drawn = null;
 
 function drawNavigation(current) {
   const item = (view) =>
-    el("a", { href: pageAt(view.name), "aria-current": view.name === (current?.under?.(parameters()) ?? current?.name) && "page" }, view.title);
+    el(
+      "a",
+      {
+        href: pageAt(view.name),
+        "aria-current": view.name === (current?.under?.(parameters()) ?? current?.name) && "page",
+      },
+      view.title,
+    );
   const section = (group) => {
     const members = views.filter((view) => view.group === group).sort((a, b) => a.order - b.order);
     return members.length > 0 && el("div", {}, group && el("p", {}, group), members.map(item));
   };
-  put(document.getElementById("navigation"), GROUPS.map(section));
+  const menu = put(document.getElementById("navigation"), GROUPS.map(section));
+  // On a narrow screen the menu is one row.
+  menu.scrollLeft = (menu.querySelector("[aria-current]")?.offsetLeft ?? 0) - menu.clientWidth / 3;
 }
 
 function provenance(outline, asOf) {
@@ -35,7 +44,12 @@ function provenance(outline, asOf) {
     "footer",
     { class: "provenance" },
     el("span", {}, `${outline.company}, as of ${day(asOf)}`),
-    el("span", {}, `Position ${number(outline.position)}`, outline.recorded_at && `, recorded ${instant(outline.recorded_at)}`),
+    el(
+      "span",
+      {},
+      `Position ${number(outline.position)}`,
+      outline.recorded_at && `, recorded ${instant(outline.recorded_at)}`,
+    ),
     el("span", {}, `Rules ${outline.rules_version}`),
     el("span", {}, showsCents() ? "US dollars" : "US dollars, each figure rounded by itself"),
     el("span", {}, "Head hash ", code(outline.head_hash)),
@@ -51,7 +65,12 @@ function earlierNotice({ position, last_position: last }) {
 function noEvents(outline) {
   return outline.last_position
     ? empty("Nothing had been recorded by then", "Choose a later time or position.")
-    : empty("This ledger has no events yet", "Load some with ", code("statledger import FILE"), ", then reload this page.");
+    : empty(
+        "This ledger has no events yet",
+        "Load some with ",
+        code("statledger import FILE"),
+        ", then reload this page.",
+      );
 }
 
 /** The heading, the notices and the view's own content, for one address. */
@@ -62,10 +81,18 @@ async function content(view, signal) {
   const lead = el("p", { class: "lead" });
   const warnings = el("ul", { class: "warnings", "aria-label": "Warnings" });
   const seen = new Set();
-  const warn = (texts) => put(warnings, [...texts.reduce((all, text) => all.add(text), seen)].map((text) => el("li", {}, text)));
+  const warn = (texts) =>
+    put(
+      warnings,
+      [...texts.reduce((all, text) => all.add(text), seen)].map((text) => el("li", {}, text)),
+    );
   let [asOf, outline, body] = [now.as_of, null, null];
   try {
-    outline = await call("GetOutline", { company, known_at: now.known_at, at_position: now.at_position }, signal);
+    outline = await call(
+      "GetOutline",
+      { company, known_at: now.known_at, at_position: now.at_position },
+      signal,
+    );
     const latest = [outline.last_date, outline.opening_date].filter(Boolean).sort().at(-1);
     asOf ??= quarterEnd(latest ?? new Date().toISOString());
     if (!/^\d{4}-\d\d-\d\d$/.test(asOf) || Number.isNaN(Date.parse(asOf))) {
@@ -80,9 +107,13 @@ async function content(view, signal) {
       outline,
       parameters: now,
       ask: asker({ company, as_of: asOf, at_position: outline.position }, signal, warn),
-      setHeading: (title, ...text) => [title && put(heading, title), text.length && put(lead, text)],
+      setHeading: (title, ...text) => [
+        title && put(heading, title),
+        text.length && put(lead, text),
+      ],
     };
-    if (!view) body = empty("This address names no page", link(pageAt("overview"), "Go to the overview"));
+    if (!view)
+      body = empty("This address names no page", link(pageAt("overview"), "Go to the overview"));
     else body = outline.position ? await view.render(context) : noEvents(outline);
   } catch (error) {
     body = failure(error);
@@ -114,11 +145,12 @@ async function draw() {
   put(main, parts).removeAttribute("aria-busy");
   document.title = `${heading.textContent} · ${now.company ?? "main"} · statledger`;
   // The page has been replaced, so say where the keyboard goes on from.
-  const same = drawn === view && focused.name && main.querySelector(`[name="${CSS.escape(focused.name)}"]`);
+  const same =
+    drawn === view && focused.name && main.querySelector(`[name="${CSS.escape(focused.name)}"]`);
   if (same) same.focus();
   else if (moved) {
     main.focus({ preventScroll: true });
-    scrollTo(0, 0);
+    scrollTo(0, history.state?.scrolled ?? 0);
   }
   drawn = view;
 }
@@ -133,7 +165,13 @@ document.addEventListener("click", (event) => {
 });
 
 document.addEventListener("keydown", (event) => {
-  if (event.target.closest("input, select, textarea") || event.ctrlKey || event.metaKey || event.altKey) return;
+  if (
+    event.target.closest("input, select, textarea") ||
+    event.ctrlKey ||
+    event.metaKey ||
+    event.altKey
+  )
+    return;
   if (event.key === "[") controls.step(-1);
   else if (event.key === "]") controls.step(1);
   else if (event.key === "/") go(pageAt("events"));

@@ -5,22 +5,24 @@ import { SUB_COMPONENTS, words } from "./format.js";
 import { table } from "./table.js";
 
 const KEY_CELL = /^(avr\/16\/total|imr\/6)$/;
+const DETAIL_CELL = /^(grid\/|avr\/\d+\/(?!total))/;
+const ROWS_SHOWN_WHOLE = 20;
 
 /** A cell's trace at another date or position. */
-export const traceOf = ({ cell, account }, moment) => traceAt(cell, { account: account === "general" ? null : account, ...moment });
+export const traceOf = ({ cell, account }, moment) =>
+  traceAt(cell, { account: account === "general" ? null : account, ...moment });
 
 export const atPosition = (position) => ({ at_position: position, known_at: null });
 
-/** columns: [[title, field, row => address]]. The grid's many rows are folded away at first. */
+/** columns: [[title, field, row => address]]. A long table starts with its totals alone. */
 export function changeTable(changes, columns, none = "Nothing differs") {
-  const inGrid = (change) => change.cell.startsWith("grid/");
-  const lines = changes.filter((change) => !inGrid(change));
   const figure = ([title, value, href]) => ({ title, value, href, kind: "money" });
-  const label = ({ label: text, account }) => (account && account !== "general" ? `${text} (${account})` : text);
-  return table([{ title: "Figure", value: label, kind: "wide" }, ...columns.map(figure)], [...lines, ...changes.filter(inGrid)], {
+  const label = ({ label: text, account }) =>
+    account && account !== "general" ? `${text} (${account})` : text;
+  return table([{ title: "Figure", value: label, kind: "wide" }, ...columns.map(figure)], changes, {
     label: "Changes",
     rowClass: (change) => KEY_CELL.test(change.cell) && "subtotal",
-    first: lines.length || Infinity,
+    folded: (change) => changes.length > ROWS_SHOWN_WHOLE && DETAIL_CELL.test(change.cell),
     none,
   });
 }

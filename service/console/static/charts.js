@@ -13,17 +13,24 @@ const HEADROOM = 1.06;
 function scaleFor(values, height, least) {
   const low = values.reduce((a, b) => Math.min(a, b), 0) * HEADROOM;
   const high = values.reduce((a, b) => Math.max(a, b), 0) * HEADROOM || (low ? 0 : 1);
-  const rough = Math.max((high - low) / Math.max(5, height / 36), least);
+  const rough = Math.max((high - low) / Math.max(5, height / 28), least);
   const power = 10 ** Math.floor(Math.log10(rough));
   const step = [1, 2, 5, 10].find((multiple) => multiple * power >= rough) * power;
   const [first, last] = [Math.ceil(low / step), Math.floor(high / step)];
-  return { low, high, ticks: Array.from({ length: last - first + 1 }, (_, n) => Number(((first + n) * step).toPrecision(12))) };
+  return {
+    low,
+    high,
+    ticks: Array.from({ length: last - first + 1 }, (_, n) =>
+      Number(((first + n) * step).toPrecision(12)),
+    ),
+  };
 }
 
 const tone = (series, index) => `tone-${series.tone ?? index % 10}`;
 
 function legend(series) {
-  const key = (one, index) => el("li", {}, el("i", { class: ["key", tone(one, index), one.style] }), one.name);
+  const key = (one, index) =>
+    el("li", {}, el("i", { class: ["key", tone(one, index), one.style] }), one.name);
   return series.length > 1 && el("ul", { class: "legend" }, series.map(key));
 }
 
@@ -32,17 +39,27 @@ function axes({ x, xLabel = String, axis = compact }, { ticks, left, right, bott
   const room = Math.max(...labels.map((text) => text.length)) * CHARACTER_PIXELS + 14;
   const shown = [];
   // From the right, so that the latest date always has its label.
-  const every = x.length > 1 ? Math.ceil(room / ((xAt(x.length - 1) - xAt(0)) / (x.length - 1))) : 1;
+  const every =
+    x.length > 1 ? Math.ceil(room / ((xAt(x.length - 1) - xAt(0)) / (x.length - 1))) : 1;
   const stride = every > 3 ? Math.ceil(every / 3) * 3 : every;
   const start = isDate(x[0]) ? (x.length - 1) % stride : 0;
   for (let index = start; index < x.length; index += stride) shown.push(index);
-  const centred = (index) => Math.min(xAt(index), right + MARGIN.right - (labels[index].length * CHARACTER_PIXELS) / 2);
+  const centred = (index) =>
+    Math.min(xAt(index), right + MARGIN.right - (labels[index].length * CHARACTER_PIXELS) / 2);
   return [
     ticks.map((tick) => [
-      svg("line", { class: tick ? "grid" : "zero", x1: left, x2: right, y1: yAt(tick), y2: yAt(tick) }),
+      svg("line", {
+        class: tick ? "grid" : "zero",
+        x1: left,
+        x2: right,
+        y1: yAt(tick),
+        y2: yAt(tick),
+      }),
       svg("text", { x: left - 8, y: yAt(tick) + 4, "text-anchor": "end" }, axis(tick)),
     ]),
-    shown.map((index) => svg("text", { x: centred(index), y: bottom + 17, "text-anchor": "middle" }, labels[index])),
+    shown.map((index) =>
+      svg("text", { x: centred(index), y: bottom + 17, "text-anchor": "middle" }, labels[index]),
+    ),
   ];
 }
 
@@ -80,7 +97,13 @@ function chart(options, extent, place, marks) {
     cursor.setAttribute("x2", xAt(at));
     const row = (one, n) =>
       one.values[at] != null &&
-      el("div", {}, el("i", { class: ["key", tone(one, n), one.style] }), one.name, el("b", {}, format(one.values[at])));
+      el(
+        "div",
+        {},
+        el("i", { class: ["key", tone(one, n), one.style] }),
+        one.name,
+        el("b", {}, format(one.values[at])),
+      );
     put(tip, el("strong", {}, xTitle(x[at])), series.map(row));
     const beside = xAt(at) > width / 2 ? xAt(at) - tip.offsetWidth - 12 : xAt(at) + 12;
     tip.style.left = `${Math.max(0, Math.min(beside, width - tip.offsetWidth))}px`;
@@ -88,7 +111,10 @@ function chart(options, extent, place, marks) {
 
   function nearest(event) {
     const pointer = event.clientX - picture.getBoundingClientRect().left;
-    return x.reduce((best, _, n) => (Math.abs(xAt(n) - pointer) < Math.abs(xAt(best) - pointer) ? n : best), 0);
+    return x.reduce(
+      (best, _, n) => (Math.abs(xAt(n) - pointer) < Math.abs(xAt(best) - pointer) ? n : best),
+      0,
+    );
   }
 
   function onkeydown(event) {
@@ -129,21 +155,28 @@ function chart(options, extent, place, marks) {
  */
 export function lineChart(options) {
   const { x, series } = options;
-  const along = x.map((value, index) => (isDate(value) ? Date.parse(value) : typeof value === "number" ? value : index));
-  const place = (index) => (x.length > 1 ? (along[index] - along[0]) / (along.at(-1) - along[0]) : 0.5);
+  const along = x.map((value, index) =>
+    isDate(value) ? Date.parse(value) : typeof value === "number" ? value : index,
+  );
+  const place = (index) =>
+    x.length > 1 ? (along[index] - along[0]) / (along.at(-1) - along[0]) : 0.5;
   const extent = series.flatMap((one) => one.values.filter((value) => value != null).map(Number));
   return chart(options, extent, place, ({ xAt, yAt }) =>
     series.map((one, index) => {
-      const points = one.values.flatMap((value, n) => (value == null ? [] : [[xAt(n), yAt(value)]]));
+      const points = one.values.flatMap((value, n) =>
+        value == null ? [] : [[xAt(n), yAt(value)]],
+      );
       if (points.length === 0) return null;
       const path = `M${points.map((pair) => pair.map((n) => n.toFixed(1))).join("L")}`;
       const [endX, endY] = points.at(-1);
       return svg(
         "g",
         { class: tone(one, index) },
-        one.style === "area" && svg("path", { class: "fill", d: `${path}V${yAt(0)}H${points[0][0]}Z` }),
+        one.style === "area" &&
+          svg("path", { class: "fill", d: `${path}V${yAt(0)}H${points[0][0]}Z` }),
         svg("path", { class: ["stroke", one.style], d: path }),
-        (one.style === "area" || points.length === 1) && svg("circle", { cx: endX, cy: endY, r: 3.5 }),
+        (one.style === "area" || points.length === 1) &&
+          svg("circle", { cx: endX, cy: endY, r: 3.5 }),
       );
     }),
   );
@@ -165,12 +198,28 @@ export function barChart(options, overlay = () => null) {
   return chart(options, spans.flat(2), place, (frame) => {
     const { left, right, xAt, yAt } = frame;
     const abreast = grouped ? series.length : 1;
-    const width = Math.min(gap > 0.1 ? 48 : Infinity, ((right - left) / x.length / abreast) * (1 - gap));
-    const bar = (lane) => ([from, to], index) =>
-      from !== to &&
-      svg("rect", { x: xAt(index) + (lane - abreast / 2) * width, width, y: yAt(Math.max(from, to)), height: Math.abs(yAt(to) - yAt(from)) });
-    const dot = ([value], index) => svg("circle", { class: "marker", cx: xAt(index), cy: yAt(value), r: 3 });
-    const drawn = (one, index) => svg("g", { class: tone(one, index) }, spans[index].map(one.style === "marker" ? dot : bar(grouped ? index : 0)));
+    const width = Math.min(
+      gap > 0.1 ? 48 : Infinity,
+      ((right - left) / x.length / abreast) * (1 - gap),
+    );
+    const bar =
+      (lane) =>
+      ([from, to], index) =>
+        from !== to &&
+        svg("rect", {
+          x: xAt(index) + (lane - abreast / 2) * width,
+          width,
+          y: yAt(Math.max(from, to)),
+          height: Math.abs(yAt(to) - yAt(from)),
+        });
+    const dot = ([value], index) =>
+      svg("circle", { class: "marker", cx: xAt(index), cy: yAt(value), r: 3 });
+    const drawn = (one, index) =>
+      svg(
+        "g",
+        { class: tone(one, index) },
+        spans[index].map(one.style === "marker" ? dot : bar(grouped ? index : 0)),
+      );
     return [series.map(drawn), overlay(frame)];
   });
 }
@@ -179,8 +228,13 @@ function binned(values, many) {
   const numbers = values.map(Number);
   const low = numbers.reduce((a, b) => Math.min(a, b));
   const step = (numbers.reduce((a, b) => Math.max(a, b)) - low || 1) / many;
-  const bins = Array.from({ length: many }, (_, n) => ({ from: low + n * step, to: low + (n + 1) * step, count: 0 }));
-  for (const value of numbers) bins[Math.min(many - 1, Math.floor((value - low) / step))].count += 1;
+  const bins = Array.from({ length: many }, (_, n) => ({
+    from: low + n * step,
+    to: low + (n + 1) * step,
+    count: 0,
+  }));
+  for (const value of numbers)
+    bins[Math.min(many - 1, Math.floor((value - low) / step))].count += 1;
   return bins;
 }
 
@@ -189,14 +243,21 @@ function binned(values, many) {
  * marks: [{at, label}], edge: formats a bin's edge, height}.
  */
 export function histogram({ values, name = "Count", marks = [], edge = compact, ...options }) {
-  const bins = options.bins ?? (values.length ? binned(values, Math.min(40, Math.max(8, values.length >> 2))) : []);
+  const bins =
+    options.bins ??
+    (values.length ? binned(values, Math.min(40, Math.max(8, values.length >> 2))) : []);
   const rule = (frame) => (mark, index) => {
-    const share = (Number(mark.at) - Number(bins[0].from)) / (Number(bins.at(-1).to) - Number(bins[0].from));
+    const share =
+      (Number(mark.at) - Number(bins[0].from)) / (Number(bins.at(-1).to) - Number(bins[0].from));
     const x = frame.left + Math.max(0, Math.min(1, share)) * (frame.right - frame.left);
     const [shift, anchor] = share > 0.6 ? [-6, "end"] : [6, "start"];
     return [
       svg("line", { class: "mark", x1: x, x2: x, y1: MARGIN.top, y2: frame.bottom }),
-      svg("text", { class: "mark", x: x + shift, y: MARGIN.top + 12 + 15 * index, "text-anchor": anchor }, mark.label),
+      svg(
+        "text",
+        { class: "mark", x: x + shift, y: MARGIN.top + 12 + 15 * index, "text-anchor": anchor },
+        mark.label,
+      ),
     ];
   };
   return barChart(

@@ -28,7 +28,8 @@ function input(name, attributes, fieldsOf) {
       clearTimeout(typing.get(control));
       typing.set(control, setTimeout(apply, control.type === "number" ? 0 : TYPING_MILLISECONDS));
     },
-    onkeydown: (event) => event.key === "Enter" && control.type !== "number" && control.reportValidity() && apply(),
+    onkeydown: (event) =>
+      event.key === "Enter" && control.type !== "number" && control.reportValidity() && apply(),
   });
   return control;
 }
@@ -37,17 +38,32 @@ const group = (label, id, ...content) =>
   el("div", { class: "control" }, el("label", { for: id }, label), el("div", {}, content));
 
 export function mountControls(bar) {
-  const asOf = input("as_of", { type: "date", min: "1900-01-01", max: "2199-12-31" }, (date) => ({ as_of: date }));
+  const asOf = input("as_of", { type: "date", min: "1900-01-01", max: "2199-12-31" }, (date) => ({
+    as_of: date,
+  }));
   const knownAt = input(
     "known_at",
     { type: "datetime-local", step: 1, min: "1900-01-01T00:00", max: "2199-12-31T23:59" },
-    (time) => ({ known_at: time && `${time.length === 16 ? `${time}:00` : time}Z`, at_position: null }),
+    (time) => ({
+      known_at: time && `${time.length === 16 ? `${time}:00` : time}Z`,
+      at_position: null,
+    }),
   );
-  const position = input("at_position", { type: "number", min: 0, step: 1 }, (at) => ({ at_position: at, known_at: null }));
+  const position = input("at_position", { type: "number", min: 0, step: 1 }, (at) => ({
+    at_position: at,
+    known_at: null,
+  }));
   const company = el("select", { id: "company", onchange: () => go(companyAt(company.value)) });
-  const cents = el("input", { type: "checkbox", onchange: () => go(changed({ cents: cents.checked ? 1 : null })) });
+  const cents = el("input", {
+    type: "checkbox",
+    onchange: () => go(changed({ cents: cents.checked ? 1 : null })),
+  });
   const last = el("span", { class: "of" });
-  const latest = el("button", { onclick: () => go(changed({ known_at: null, at_position: null })) }, "Latest");
+  const latest = el(
+    "button",
+    { onclick: () => go(changed({ known_at: null, at_position: null })) },
+    "Latest",
+  );
 
   function step(quarters) {
     if (!asOf.value) return;
@@ -55,12 +71,22 @@ export function mountControls(bar) {
     go(changed({ as_of: quarterEnd(asOf.value, within ? 0 : quarters) }));
   }
   const stepper = (quarters, label, sign) =>
-    el("button", { class: "step", "aria-label": label, title: label, onclick: () => step(quarters) }, sign);
+    el(
+      "button",
+      { class: "step", "aria-label": label, title: label, onclick: () => step(quarters) },
+      sign,
+    );
 
   put(
     bar,
     group("Company", "company", company),
-    group("As of", "as_of", stepper(-1, "Previous quarter end", "‹"), asOf, stepper(1, "Next quarter end", "›")),
+    group(
+      "As of",
+      "as_of",
+      stepper(-1, "Previous quarter end", "‹"),
+      asOf,
+      stepper(1, "Next quarter end", "›"),
+    ),
     group("Known at (UTC)", "known_at", knownAt),
     group("or position", "at_position", position, last, latest),
     el(
@@ -73,7 +99,8 @@ export function mountControls(bar) {
 
   // Setting a date control's value, even to the same one, would undo what is being typed.
   const set = (control, value) => {
-    if (!typing.has(control) && control.value !== value && `${control.value}:00` !== value) control.value = value;
+    if (!typing.has(control) && control.value !== value && `${control.value}:00` !== value)
+      control.value = value;
   };
   return {
     step,
@@ -81,7 +108,10 @@ export function mountControls(bar) {
       const now = parameters();
       const name = now.company ?? "main";
       const names = [...new Set([...companies, name])];
-      put(company, names.map((one) => el("option", { value: one, selected: one === name }, one)));
+      put(
+        company,
+        names.map((one) => el("option", { value: one, selected: one === name }, one)),
+      );
       set(asOf, date ?? "");
       set(knownAt, inUtc(now.known_at));
       set(position, now.at_position ?? "");

@@ -4,7 +4,7 @@ const MONTHS = ["Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "
 const DECIMAL = /^([-+]?)(\d*)\.?(\d*)(?:e([-+]?\d+))?$/i;
 
 /** A decimal as a whole number of 10^-places, rounded half away from zero. */
-export function scaled(decimal, places = 2) {
+function scaled(decimal, places = 2) {
   const [, sign, whole, fraction, exponent] = DECIMAL.exec(String(decimal));
   const shift = places + Number(exponent ?? 0) - fraction.length;
   const digits = BigInt(whole + fraction);
@@ -26,7 +26,11 @@ const size = (units) => (units < 0n ? -units : units);
 export const isDecimal = (text) => /^-?\d+(\.\d+)?$/.test(text);
 export const isZero = (amount) => amount == null || scaled(amount) === 0n;
 export const isNegative = (amount) => scaled(amount) < 0n;
-export const sum = (amounts) => plain(amounts.reduce((total, one) => total + scaled(one ?? 0), 0n), 2);
+export const sum = (amounts) =>
+  plain(
+    amounts.reduce((total, one) => total + scaled(one ?? 0), 0n),
+    2,
+  );
 export const minus = (amount, other) => plain(scaled(amount) - scaled(other), 2);
 /** For sorting: the larger amount, whatever its sign, comes first. */
 export const bySize = (one, other) => Math.sign(Number(size(scaled(other)) - size(scaled(one))));
@@ -48,7 +52,8 @@ export const showsCents = () => new URLSearchParams(location.search).has("cents"
 export const money = (amount) => number(amount, showsCents() ? 2 : 0);
 
 /** The same, with its dollar sign, for a figure outside a table. */
-export const dollars = (amount, places) => (places ? number(amount, places) : money(amount)).replace(/^\(?/, "$&$$");
+export const dollars = (amount, places) =>
+  (places ? number(amount, places) : money(amount)).replace(/^\(?/, "$&$$");
 
 /** A quantity or factor with all of its places, less trailing zeros beyond `least`. */
 export function exact(decimal, least = 0) {
@@ -67,10 +72,14 @@ export function compact(amount) {
   const whole = scaled(amount, 0);
   // Counted after rounding, so that 999,960 is $1M and not $1000K.
   const unrounded = String(size(whole)).length;
-  const digits = unrounded + (unrounded > 4 && String(size(scaled(amount, 4 - unrounded))).length > 4);
+  const digits =
+    unrounded + (unrounded > 4 && String(size(scaled(amount, 4 - unrounded))).length > 4);
   const power = Math.min(4, Math.floor((digits - 1) / 3));
   const places = power ? Math.max(1, 3 * power + 3 - digits) : 0;
-  const text = plain(size(scaled(amount, places - 3 * power)), places).replace(/\.0*$|(\.\d*[1-9])0+$/, "$1");
+  const text = plain(size(scaled(amount, places - 3 * power)), places).replace(
+    /\.0*$|(\.\d*[1-9])0+$/,
+    "$1",
+  );
   return bracketed(whole, `$${text}${["", "K", "M", "B", "T"][power]}`);
 }
 
@@ -98,6 +107,8 @@ export const SUB_COMPONENTS = {
 
 /** One of the ledger's own codes as words: "us_government" is US government. */
 export function words(code) {
-  const text = code.replaceAll("_", " ").replace(/\b(avr|imr|us|naic|rbc|fx|mva|msvr|edp)\b/g, (short) => short.toUpperCase());
+  const text = code
+    .replaceAll("_", " ")
+    .replace(/\b(avr|imr|us|naic|rbc|fx|mva|msvr|edp)\b/g, (short) => short.toUpperCase());
   return text.charAt(0).toUpperCase() + text.slice(1);
 }

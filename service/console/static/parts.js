@@ -10,7 +10,12 @@ export const note = (...content) => el("p", { class: "note" }, content);
 export const button = (href, text) => el("a", { href, class: "button" }, text);
 
 /** Links to other pages of a list: pager([text, href], ...). One with no text is left out. */
-export const pager = (...pages) => el("div", { class: "more" }, pages.map(([text, href]) => (text ? button(href, text) : null)));
+export const pager = (...pages) =>
+  el(
+    "div",
+    { class: "more" },
+    pages.map(([text, href]) => (text ? button(href, text) : null)),
+  );
 
 /** tone: good, warn or bad. */
 export const badge = (text, tone) => el("span", { class: ["badge", tone] }, text);
@@ -43,12 +48,21 @@ export function tiles(items) {
 /** Named values: [[name, value]]. Pairs with no value are left out. */
 export function facts(pairs) {
   const given = pairs.filter((pair) => pair && pair[1] != null && pair[1] !== "");
-  return el("dl", { class: "facts" }, given.map(([name, value]) => [el("dt", {}, name), el("dd", {}, value)]));
+  return el(
+    "dl",
+    { class: "facts" },
+    given.map(([name, value]) => [el("dt", {}, name), el("dd", {}, value)]),
+  );
 }
 
 /** Says that there is nothing to show, and what would put something there. */
 export function empty(title, ...advice) {
-  return el("div", { class: "empty" }, el("strong", {}, title), advice.length > 0 && el("p", {}, advice));
+  return el(
+    "div",
+    { class: "empty" },
+    el("strong", {}, title),
+    advice.length > 0 && el("p", {}, advice),
+  );
 }
 
 const HEADLINES = {
@@ -75,7 +89,11 @@ export function failure(error) {
     "div",
     { class: "failure", role: "alert" },
     el("strong", {}, HEADLINES[error.code] ?? "Something went wrong"),
-    el("ul", {}, problems.map((one) => el("li", {}, place(one) && [code(place(one)), " "], one.cause))),
+    el(
+      "ul",
+      {},
+      problems.map((one) => el("li", {}, place(one) && [code(place(one)), " "], one.cause)),
+    ),
     signIn && button(`sign-in${location.search}`, "Sign in"),
     retry && el("button", { onclick: () => go(location.search) }, "Try again"),
   );
@@ -91,7 +109,11 @@ export function later(make) {
 }
 
 /** A control with its label. With `options`, as [value, text] pairs, it is a list to choose from. */
-export function field(label, name, { options, value = parameters()[name] ?? "", ...attributes } = {}) {
+export function field(
+  label,
+  name,
+  { options, value = parameters()[name] ?? "", ...attributes } = {},
+) {
   const option = ([key, text]) => el("option", { value: key, selected: key === value }, text);
   const control = options
     ? el("select", { name, ...attributes }, options.map(option))
@@ -108,7 +130,11 @@ export function filters(fields, { submit, reset = [] } = {}) {
   };
   const form = el(
     "form",
-    { class: "filters", onsubmit: apply, onchange: (event) => event.target.matches("select") && apply(event) },
+    {
+      class: "filters",
+      onsubmit: apply,
+      onchange: (event) => event.target.matches("select") && apply(event),
+    },
     fields,
     submit && el("button", { class: "primary", name: "apply" }, submit),
   );
@@ -118,12 +144,16 @@ export function filters(fields, { submit, reset = [] } = {}) {
 /** A choice of account, if there is more than one. `all` names the choice of none. */
 export function accountField(accounts, all) {
   const options = accounts.map((name) => [name, name === "general" ? "General account" : name]);
-  return accounts.length > 1 && field("Account", "account", { options: all ? [["", all], ...options] : options });
+  return (
+    accounts.length > 1 &&
+    field("Account", "account", { options: all ? [["", all], ...options] : options })
+  );
 }
 
 /** Links that set one parameter: tabs("part", [[null, "First"], ["second", "Second"]]). */
 export function tabs(name, choices) {
   const now = parameters()[name] ?? null;
-  const tab = ([value, text]) => el("a", { href: changed({ [name]: value }), "aria-current": value === now && "true" }, text);
+  const tab = ([value, text]) =>
+    el("a", { href: changed({ [name]: value }), "aria-current": value === now && "true" }, text);
   return el("nav", { class: "tabs", "aria-label": "Parts of this page" }, choices.map(tab));
 }

@@ -24,8 +24,12 @@ export const lateBadge = (period) => period && badge(`Late for ${day(period)}`, 
 export const aside = (...content) => el("small", {}, content);
 
 export function reasons({ reasons: given, gain }) {
-  const moved = gain?.designation && `NAIC ${gain.designation_at_purchase ?? "none"} at purchase, ${gain.designation} on the day. `;
-  const arithmetic = gain && `Consideration ${number(gain.consideration, 2)}, book value ${number(gain.book_value, 2)}, tax ${number(gain.tax, 2)}.`;
+  const moved =
+    gain?.designation &&
+    `NAIC ${gain.designation_at_purchase ?? "none"} at purchase, ${gain.designation} on the day. `;
+  const arithmetic =
+    gain &&
+    `Consideration ${number(gain.consideration, 2)}, book value ${number(gain.book_value, 2)}, tax ${number(gain.tax, 2)}.`;
   return [
     given.map((reason) => el("div", {}, reason.text, " ", el("cite", {}, reason.citation))),
     gain && aside(moved, arithmetic),
@@ -35,7 +39,11 @@ export function reasons({ reasons: given, gain }) {
 export const securityColumn = {
   title: "Security",
   kind: "code",
-  value: ({ security, lot }) => security && [link(securityAt(security), security), lot && aside(link(securityAt(security, lot), lot))],
+  value: ({ security, lot }) =>
+    security && [
+      link(securityAt(security), security),
+      lot && aside(link(securityAt(security, lot), lot)),
+    ],
 };
 
 export const eventColumn = {
@@ -51,24 +59,49 @@ export const eventColumn = {
 /** The trace of the cell that a posting enters, in the posting's own year. */
 export function cellAt({ cell, account, date }, asOf) {
   const inYear = yearOf(date) === yearOf(asOf) && date <= asOf;
-  return cell && traceAt(cell, { account: cell.startsWith("imr/") && account !== "general" ? account : null, as_of: inYear ? asOf : `${yearOf(date)}-12-31` });
+  return (
+    cell &&
+    traceAt(cell, {
+      account: cell.startsWith("imr/") && account !== "general" ? account : null,
+      as_of: inYear ? asOf : `${yearOf(date)}-12-31`,
+    })
+  );
 }
 
 /** A name and an amount on one line, for several in one cell. */
 export function effect(name, amount, href) {
   const text = number(amount, 2);
-  return el("div", { class: "effect" }, name, el(href ? "a" : "span", { href, class: ["figure", text.endsWith(")") && "negative"] }, text));
+  return el(
+    "div",
+    { class: "effect" },
+    name,
+    el(href ? "a" : "span", { href, class: ["figure", text.endsWith(")") && "negative"] }, text),
+  );
 }
 
 /** Without a date, the amounts have no trace to open. */
 export function effectsTable(postings, asOf) {
   return table(
     [
-      { title: "Posted to", value: (posting) => [destination(posting), posting.measure === "book" && aside(posting.item)] },
-      { title: "Account", value: (posting) => [posting.account, posting.segment && aside(posting.segment)] },
+      {
+        title: "Posted to",
+        value: (posting) => [
+          destination(posting),
+          posting.measure === "book" && aside(posting.item),
+        ],
+      },
+      {
+        title: "Account",
+        value: (posting) => [posting.account, posting.segment && aside(posting.segment)],
+      },
       postings.some((posting) => posting.lot) && securityColumn,
       { title: "Why", value: reasons },
-      { title: "Amount", value: "amount", kind: "cents", href: (posting) => asOf && cellAt(posting, asOf) },
+      {
+        title: "Amount",
+        value: "amount",
+        kind: "cents",
+        href: (posting) => asOf && cellAt(posting, asOf),
+      },
     ],
     postings,
     { label: "Postings", none: "It posts nothing", first: 25 },
@@ -91,7 +124,15 @@ export function eventTable(events, voided = new Set()) {
   return table(
     [
       ...placeColumns((row) => row),
-      { title: "Event", value: (row) => typeCell(row, voided.has(row.event.id) && badge("Voided", "bad"), lateBadge(row.closed_period)) },
+      {
+        title: "Event",
+        value: (row) =>
+          typeCell(
+            row,
+            voided.has(row.event.id) && badge("Voided", "bad"),
+            lateBadge(row.closed_period),
+          ),
+      },
       { ...securityColumn, value: ({ event }) => securityColumn.value(event) },
       { title: "Details", value: ({ event }) => gist(event) },
       { title: "Recorded", value: recordedCell, kind: "short" },
@@ -106,13 +147,27 @@ const SAID_ELSEWHERE = new Set(["id", "type", "date", "security", "lot"]);
 /** One line about an event. */
 export function gist(event) {
   if (event.type === "void") return `Voids ${event.target}: ${event.reason}`;
-  if (event.type === "purchase" && event.description) return `${event.description} · Book value ${fieldText("book_value", event.book_value)}`;
-  const simple = Object.entries(event).filter(([name, value]) => !SAID_ELSEWHERE.has(name) && typeof value !== "object");
-  return simple.slice(0, 3).map(([name, value]) => `${words(name)} ${fieldText(name, value)}`).join(" · ");
+  if (event.type === "purchase" && event.description)
+    return `${event.description} · Book value ${fieldText("book_value", event.book_value)}`;
+  const simple = Object.entries(event).filter(
+    ([name, value]) => !SAID_ELSEWHERE.has(name) && typeof value !== "object",
+  );
+  return simple
+    .slice(0, 3)
+    .map(([name, value]) => `${words(name)} ${fieldText(name, value)}`)
+    .join(" · ");
 }
 
 /** A field of an event as text. Only a field that is declared as a decimal is regrouped. */
 export function fieldText(name, value) {
   if (typeof value === "boolean") return value ? "yes" : "no";
-  return DECIMAL_FIELDS.includes(name) && isDecimal(value) ? exact(value, value.includes(".") ? 2 : 0) : String(value);
+  return DECIMAL_FIELDS.includes(name) && isDecimal(value)
+    ? exact(value, value.includes(".") ? 2 : 0)
+    : String(value);
 }
+
+export const designations = (changes) =>
+  changes.map(
+    ({ lot, previous, designation }) =>
+      `${lot}: ${previous ? `${previous} → ` : ""}${designation ?? "none"}`,
+  );

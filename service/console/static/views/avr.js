@@ -2,8 +2,8 @@
 
 import { pageAt, traceAt } from "../address.js";
 import { atPosition } from "../changes.js";
-import { day, isZero, yearOf } from "../format.js";
-import { AVR_COLUMNS, avrPage, closedNotice, openingCard } from "../pages.js";
+import { isZero } from "../format.js";
+import { AVR_COLUMNS, avrPage, openingCard, periodCard } from "../pages.js";
 import { accountField, card, field, filters } from "../parts.js";
 import { table } from "../table.js";
 
@@ -15,7 +15,7 @@ const avr = {
   heading: "Asset Valuation Reserve",
   group: "Statement",
   order: 20,
-  async render({ ask, asOf, outline, parameters: { account } }) {
+  async render({ ask, outline, parameters: { account } }) {
     const report = await ask("GetAvr", { account });
     const { lines, filed, opening } = report;
     const columns = Object.entries(AVR_COLUMNS).map(([name, title]) => ({
@@ -26,15 +26,26 @@ const avr = {
     const differences = Object.values(filed?.difference ?? {}).flatMap(Object.values);
     if (!differences.every(isZero)) {
       columns.push(
-        { title: "Total as filed", value: (line) => filed.lines[line].total, href: (line) => traceAt(`avr/${line}/total`, atPosition(filed.position)) },
-        { title: "Difference", value: (line) => filed.difference[line].total, href: () => pageAt("changes", { from_position: filed.position }) },
+        {
+          title: "Total as filed",
+          value: (line) => filed.lines[line].total,
+          href: (line) => traceAt(`avr/${line}/total`, atPosition(filed.position)),
+        },
+        {
+          title: "Difference",
+          value: (line) => filed.difference[line].total,
+          href: () => pageAt("changes", { from_position: filed.position }),
+        },
       );
     }
     return [
       filters([accountField(outline.accounts, ALL_ACCOUNTS)]),
-      filed && closedNotice(report, differences),
-      card({ title: `1 Jan ${yearOf(asOf)} to ${day(asOf)}`, note: "Choose any figure to see how it was worked out." }, avrPage(columns)),
-      opening && openingCard(opening, Object.entries(AVR_COLUMNS).map(([name, title]) => ({ title, of: (line) => line[name] }))),
+      periodCard(report, differences, avrPage(columns)),
+      opening &&
+        openingCard(
+          opening,
+          Object.entries(AVR_COLUMNS).map(([name, title]) => ({ title, of: (line) => line[name] })),
+        ),
     ];
   },
 };
@@ -50,7 +61,7 @@ function worksheet(lines, account) {
   return table(
     [
       { title: "Line", kind: "line", value: "line" },
-      { title: "Item", value: "label" },
+      { title: "Item", value: "label", kind: "item" },
       encumbered && figure("Book value", "book_value"),
       encumbered && figure("Encumbrances", "encumbrances"),
       figure("Balance", "balance"),
@@ -71,13 +82,26 @@ const worksheets = {
   order: 30,
   async render({ ask, outline, parameters: { account, lines: which } }) {
     const { lines } = await ask("GetAvrWorksheets", { account });
-    const shown = lines.filter((line) => which === "all" || !isZero(line.balance) || !isZero(line.maximum));
+    const shown = lines.filter(
+      (line) => which === "all" || !isZero(line.balance) || !isZero(line.maximum),
+    );
     const part = (component, title) =>
-      card(title, worksheet(shown.filter((line) => line.component === component), account));
+      card(
+        title,
+        worksheet(
+          shown.filter((line) => line.component === component),
+          account,
+        ),
+      );
     return [
       filters([
         accountField(outline.accounts, ALL_ACCOUNTS),
-        field("Lines", "lines", { options: [["", "Those with a balance"], ["all", "Every line of the form"]] }),
+        field("Lines", "lines", {
+          options: [
+            ["", "Those with a balance"],
+            ["all", "Every line of the form"],
+          ],
+        }),
       ]),
       part("default", "Default component"),
       part("equity", "Equity and other invested asset component"),

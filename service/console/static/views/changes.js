@@ -11,19 +11,30 @@ const CAUSES_ON_A_PAGE = 25;
 const EFFECTS_SHOWN = 4;
 
 function causeTable(report) {
-  const href = ({ cell, account, year }) => cellAt({ cell, account, date: `${year}-01-01` }, report.as_of);
+  const href = ({ cell, account, year }) =>
+    cellAt({ cell, account, date: `${year}-01-01` }, report.as_of);
   const effects = (cause) => [
-    cause.effects.slice(0, EFFECTS_SHOWN).map((one) => effect(cellName(one.cell), one.amount, href(one))),
-    cause.effect_count > EFFECTS_SHOWN && aside(`and ${count(cause.effect_count - EFFECTS_SHOWN, "other cell")}`),
+    cause.effects
+      .slice(0, EFFECTS_SHOWN)
+      .map((one) => effect(cellName(one.cell), one.amount, href(one))),
+    cause.effect_count > EFFECTS_SHOWN &&
+      aside(`and ${count(cause.effect_count - EFFECTS_SHOWN, "other cell")}`),
     cause.effect_count === 0 && aside("A fact that the pages are worked out from"),
   ];
   return table(
     [
       { title: "Date", value: "date", kind: "date" },
-      { ...eventColumn, value: (cause) => eventColumn.value({ ...cause, event_position: cause.position }) },
+      {
+        ...eventColumn,
+        value: (cause) => eventColumn.value({ ...cause, event_position: cause.position }),
+      },
       securityColumn,
       { title: "What it posted", value: effects },
-      { title: "Recorded", value: (cause) => [cause.actor, aside(instant(cause.recorded_at))], kind: "short" },
+      {
+        title: "Recorded",
+        value: (cause) => [cause.actor, aside(instant(cause.recorded_at))],
+        kind: "short",
+      },
     ],
     report.causes,
     { label: "Causes", none: "No event lies between the two" },
@@ -33,10 +44,18 @@ function causeTable(report) {
 async function comparison({ ask, setHeading }, from, offset) {
   const report = await ask("Diff", { ...from, offset, page_size: CAUSES_ON_A_PAGE });
   const side = (date, position) => `${day(date)} at position ${number(position)}`;
-  setHeading(null, `From ${side(report.from_as_of, report.from_position)} to ${side(report.as_of, report.position)}`);
-  const earlier = { as_of: report.from_as_of, ...(report.from_position < report.position && atPosition(report.from_position)) };
+  setHeading(
+    null,
+    `From ${side(report.from_as_of, report.from_position)} to ${side(report.as_of, report.position)}`,
+  );
+  const earlier = {
+    as_of: report.from_as_of,
+    ...(report.from_position < report.position && atPosition(report.from_position)),
+  };
   // The grid's first row is the as-of year, so an earlier year is on one side only.
-  const trace = (moment, date) => (change) => !(change.cell.startsWith("grid/") && change.cell.slice(5, 9) < date.slice(0, 4)) && traceOf(change, moment);
+  const trace = (moment, date) => (change) =>
+    !(change.cell.startsWith("grid/") && change.cell.slice(5, 9) < date.slice(0, 4)) &&
+    traceOf(change, moment);
   const columns = [
     ["Before", "before", trace(earlier, report.from_as_of)],
     ["After", "after", trace({}, report.as_of)],
@@ -45,9 +64,15 @@ async function comparison({ ask, setHeading }, from, offset) {
   return [
     card("Lines that changed", changeTable(report.changes, columns)),
     card(
-      { title: "Causes", note: `${count(report.cause_count, "event")}: facts first, then by their effect on the reserves` },
+      {
+        title: "Causes",
+        note: `${count(report.cause_count, "event")}: facts first, then by their effect on the reserves`,
+      },
       causeTable(report),
-      pager([offset && "First page", changed({ offset: null })], [report.next_offset != null && "Next page", changed({ offset: report.next_offset })]),
+      pager(
+        [offset && "First page", changed({ offset: null })],
+        [report.next_offset != null && "Next page", changed({ offset: report.next_offset })],
+      ),
     ),
   ];
 }
@@ -67,7 +92,9 @@ export default {
     ];
     return [
       filters(fields, { submit: "Compare", reset: ["offset"] }),
-      await comparison(context, { from_as_of, from_position, from_known_at }, offset).catch(failure),
+      await comparison(context, { from_as_of, from_position, from_known_at }, offset).catch(
+        failure,
+      ),
     ];
   },
 };

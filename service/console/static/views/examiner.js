@@ -13,7 +13,12 @@ function coverage(rows, base, cellOf) {
   return table(
     [
       { title: "Item", value: (row) => SUB_COMPONENTS[row.name] ?? words(row.name) },
-      { title: "AVR", value: "reserve", kind: "money", href: (row) => traceAt(`avr/16/${COLUMN_OF[row.name] ?? row.name}`) },
+      {
+        title: "AVR",
+        value: "reserve",
+        kind: "money",
+        href: (row) => traceAt(`avr/16/${COLUMN_OF[row.name] ?? row.name}`),
+      },
       { title: base, value: "base", kind: "money", href: cellOf },
       { title: "Cover", value: "ratio", kind: "percent" },
     ],
@@ -66,7 +71,11 @@ export default {
     const threeWays = amounts([
       ["Capital and surplus, as reported", surplus.reported],
       ["Gains (losses) deferred by the AVR", surplus.deferred_by_avr, { href: pageAt("avr") }],
-      ["Gains (losses) deferred by the IMR", surplus.deferred_by_imr, { href: pageAt("imr", { part: "negative" }) }],
+      [
+        "Gains (losses) deferred by the IMR",
+        surplus.deferred_by_imr,
+        { href: pageAt("imr", { part: "negative" }) },
+      ],
       ["Surplus without smoothing", surplus.without_smoothing, { rowClass: "total" }],
       ["With both reserves added back in full", surplus.without_reserves, { rowClass: "memo" }],
     ]);
@@ -79,7 +88,11 @@ export default {
       grouped: true,
       series: [
         { name: "Gains (losses)", values: years.map((year) => year.gains), tone: "muted" },
-        { name: "Effect on surplus, after the AVR", values: years.map((year) => year.surplus_effect), tone: 0 },
+        {
+          name: "Effect on surplus, after the AVR",
+          values: years.map((year) => year.surplus_effect),
+          tone: 0,
+        },
       ],
     });
     const losses = amounts([
@@ -87,14 +100,26 @@ export default {
       ["On lots that had fallen within their class", report.downgraded_by_category],
     ]);
     return [
-      columns(card("Surplus with and without the reserves", threeWays), card("What the AVR absorbed", chart)),
+      columns(
+        card("Surplus with and without the reserves", threeWays),
+        card("What the AVR absorbed", chart),
+      ),
       card("The AVR's smoothing, year by year", smoothing(years)),
       columns(
-        card("The AVR against its maximum", coverage(report.against_maximum, "Maximum", (row) => traceAt(`avr/9/${row.name}`))),
-        card("The AVR against troubled assets", coverage(report.against_troubled, "Book value", () => pageAt("worksheets"))),
+        card(
+          "The AVR against its maximum",
+          coverage(report.against_maximum, "Maximum", (row) => traceAt(`avr/9/${row.name}`)),
+        ),
+        card(
+          "The AVR against troubled assets",
+          coverage(report.against_troubled, "Book value", () => pageAt("worksheets")),
+        ),
       ),
       card(
-        { title: "Losses that the IMR took on downgraded lots", note: "The year to date. The rules treat these as interest losses, though credit may have played a part." },
+        {
+          title: "Losses that the IMR took on downgraded lots",
+          note: "The year to date. The rules treat these as interest losses, though credit may have played a part.",
+        },
         report.downgraded.length > 0 ? [losses, downgraded(report)] : empty("None this year"),
       ),
     ];

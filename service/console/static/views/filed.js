@@ -16,7 +16,11 @@ function status({ error, changes, filings }) {
 function periodTable(periods, chosen) {
   const href = (period) => changed({ as_of: period.period_end });
   const figures = (name, title) =>
-    [["filed", `${title} filed`], ["restated", "Restated"], ["difference", "Difference"]].map(([side, heading]) => ({
+    [
+      ["filed", `${title} filed`],
+      ["restated", "Restated"],
+      ["difference", "Difference"],
+    ].map(([side, heading]) => ({
       title: heading,
       kind: "money",
       value: (period) => period[name][side],
@@ -38,7 +42,11 @@ function periodTable(periods, chosen) {
 function filingTable(filings) {
   return table(
     [
-      { title: "Filing", value: (one) => (one.amendment ? "Amendment" : "Close"), href: (one) => eventNamed(one.event_id) },
+      {
+        title: "Filing",
+        value: (one) => (one.amendment ? "Amendment" : "Close"),
+        href: (one) => eventNamed(one.event_id),
+      },
       { title: "Recorded", value: (one) => instant(one.recorded_at), kind: "short" },
       { title: "By", value: "actor" },
       { title: "Through position", value: (one) => number(one.position) },
@@ -69,7 +77,11 @@ function detail(period) {
         },
         eventTable(listed.map((one) => ({ ...one, closed_period: null }))),
       ),
-    !period.error && card(`Lines that differ at ${day(end)}`, changeTable(period.changes, columns, "Every figure is still as filed")),
+    !period.error &&
+      card(
+        `Lines that differ at ${day(end)}`,
+        changeTable(period.changes, columns, "Every figure is still as filed"),
+      ),
     card("Filings", filingTable(period.filings)),
   ];
 }
@@ -82,8 +94,20 @@ export default {
   async render({ ask, asOf, setHeading }) {
     setHeading(null, "Each closed quarter as it was filed, beside what the ledger now knows");
     const { periods } = await ask("ListClosedPeriods");
-    if (periods.length === 0) return empty("No quarter has been closed", "Close one with ", code("statledger close"), ". Later events dated in it then show here.");
+    if (periods.length === 0)
+      return empty(
+        "No quarter has been closed",
+        "Close one with ",
+        code("statledger close"),
+        ". Later events dated in it then show here.",
+      );
     const chosen = periods.findLast((period) => period.period_end <= asOf) ?? periods[0];
-    return [card({ title: "Closed quarters", note: "The IMR is that of all accounts together." }, periodTable(periods, chosen)), detail(chosen)];
+    return [
+      card(
+        { title: "Closed quarters", note: "The IMR is that of all accounts together." },
+        periodTable(periods, chosen),
+      ),
+      detail(chosen),
+    ];
   },
 };

@@ -3,7 +3,18 @@
 import { changed, pageAt, securityAt, traceAt } from "../address.js";
 import { barChart } from "../charts.js";
 import { bySize, isZero, ratio, words } from "../format.js";
-import { accountField, badge, card, columns, failure, field, filters, link, pager, stack } from "../parts.js";
+import {
+  accountField,
+  badge,
+  card,
+  columns,
+  failure,
+  field,
+  filters,
+  link,
+  pager,
+  stack,
+} from "../parts.js";
 import { table } from "../table.js";
 
 const LOTS_ON_A_PAGE = 100;
@@ -14,8 +25,17 @@ function breakdown(title, rows, report, scope) {
   return table(
     [
       { title, value: 0 },
-      { title: "Book value", value: 1, kind: "money", href: ([, , cell]) => traceAt(`holdings/${cell}`, scope) },
-      { title: "Share", value: ([, amount]) => ratio(amount, report.total_book_value), kind: "percent" },
+      {
+        title: "Book value",
+        value: 1,
+        kind: "money",
+        href: ([, , cell]) => traceAt(`holdings/${cell}`, scope),
+      },
+      {
+        title: "Share",
+        value: ([, amount]) => ratio(amount, report.total_book_value),
+        kind: "percent",
+      },
     ],
     held.length > 0 ? [...held, total] : [],
     { rowClass: (row) => row === total && "total", none: "No lots are held on this date" },
@@ -31,9 +51,21 @@ const holdings = {
     const scope = { account };
     const report = await ask("GetHoldings", scope);
     const rowsOf = (group, label = (name) => name || "None") =>
-      Object.entries(report[`by_${group}`]).map(([name, amount]) => [label(name), amount, `${group}/${name}`]);
+      Object.entries(report[`by_${group}`]).map(([name, amount]) => [
+        label(name),
+        amount,
+        `${group}/${name}`,
+      ]);
     const part = (title, rows) =>
-      card(`By ${title.toLowerCase()}`, breakdown(title, rows.sort((a, b) => bySize(a[1], b[1])), report, scope));
+      card(
+        `By ${title.toLowerCase()}`,
+        breakdown(
+          title,
+          rows.sort((a, b) => bySize(a[1], b[1])),
+          report,
+          scope,
+        ),
+      );
     // An object puts whole-number keys such as "6" first, so the order is made again here.
     const designations = rowsOf("designation").sort(([a], [b]) => a.localeCompare(b, "en"));
     const chart = barChart({
@@ -46,10 +78,31 @@ const holdings = {
     return [
       filters([accountField(outline.accounts, "All accounts")]),
       designations.some(([, amount]) => !isZero(amount)) &&
-        card({ title: "Credit quality", note: "Book value by NAIC designation", action: link(pageAt("lots", scope), "Lots") }, chart),
+        card(
+          {
+            title: "Credit quality",
+            note: "Book value by NAIC designation",
+            action: link(pageAt("lots", scope), "Lots"),
+          },
+          chart,
+        ),
       columns(
-        stack(card("By designation", breakdown("Designation", [...designations, ["None", report.undesignated, "undesignated"]], report, scope))),
-        stack(part("Asset class", rowsOf("asset_class", words)), part("Account", rowsOf("account")), part("Segment", rowsOf("segment"))),
+        stack(
+          card(
+            "By designation",
+            breakdown(
+              "Designation",
+              [...designations, ["None", report.undesignated, "undesignated"]],
+              report,
+              scope,
+            ),
+          ),
+        ),
+        stack(
+          part("Asset class", rowsOf("asset_class", words)),
+          part("Account", rowsOf("account")),
+          part("Segment", rowsOf("segment")),
+        ),
       ),
     ];
   },
@@ -58,11 +111,18 @@ const holdings = {
 /** The table of a ListLots answer's lots. */
 export function lotTable(lots, none, first) {
   const history = (lot) => securityAt(lot.security, lot.lot);
-  const designation = ({ designation: now, designation_at_purchase: first }) => (first && first !== now ? `${first} → ${now ?? "none"}` : now);
-  const standing = (lot) => lot.status && lot.status !== "good" && [" ", badge(words(lot.status), "warn")];
+  const designation = ({ designation: now, designation_at_purchase: first }) =>
+    first && first !== now ? `${first} → ${now ?? "none"}` : now;
+  const standing = (lot) =>
+    lot.status && lot.status !== "good" && [" ", badge(words(lot.status), "warn")];
   return table(
     [
-      { title: "Security", value: "security", kind: "code", href: (lot) => securityAt(lot.security) },
+      {
+        title: "Security",
+        value: "security",
+        kind: "code",
+        href: (lot) => securityAt(lot.security),
+      },
       { title: "Lot", value: "lot", kind: "code", href: history },
       lots.some((lot) => lot.description) && { title: "Description", value: "description" },
       { title: "Class", value: (lot) => [words(lot.asset_class), standing(lot)] },
@@ -85,14 +145,32 @@ const lots = {
   order: 20,
   async render({ ask, outline, parameters: { account, segment, security, after } }) {
     const list = async () => {
-      const page = await ask("ListLots", { account, segment, security, page_token: after, page_size: LOTS_ON_A_PAGE });
+      const page = await ask("ListLots", {
+        account,
+        segment,
+        security,
+        page_token: after,
+        page_size: LOTS_ON_A_PAGE,
+      });
       return card(
         { title: "Lots held", note: "By security. Choose a lot for its history." },
-        lotTable(page.lots, security || segment || account ? "No lots match on this date" : "No lots are held on this date"),
-        pager([after && "First page", changed({ after: null })], [page.next_page_token && "Next page", changed({ after: page.next_page_token })]),
+        lotTable(
+          page.lots,
+          security || segment || account
+            ? "No lots match on this date"
+            : "No lots are held on this date",
+        ),
+        pager(
+          [after && "First page", changed({ after: null })],
+          [page.next_page_token && "Next page", changed({ after: page.next_page_token })],
+        ),
       );
     };
-    const fields = [field("Security", "security"), field("Segment", "segment"), accountField(outline.accounts, "All accounts")];
+    const fields = [
+      field("Security", "security"),
+      field("Segment", "segment"),
+      accountField(outline.accounts, "All accounts"),
+    ];
     return [filters(fields, { submit: "Find", reset: ["after"] }), await list().catch(failure)];
   },
 };

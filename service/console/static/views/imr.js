@@ -2,71 +2,132 @@
 
 import { eventAt, pageAt, traceAt } from "../address.js";
 import { atPosition } from "../changes.js";
-import { day, isZero, sum, words, yearOf } from "../format.js";
-import { closedNotice, imrPage, openingCard } from "../pages.js";
-import { accountField, badge, banner, card, columns, empty, field, filters, stack, tabs } from "../parts.js";
+import { day, isZero, sum, words } from "../format.js";
+import { imrPage, openingCard, periodCard } from "../pages.js";
+import {
+  accountField,
+  badge,
+  banner,
+  card,
+  columns,
+  empty,
+  field,
+  filters,
+  stack,
+  tabs,
+} from "../parts.js";
 import { bandName, runOffChart } from "../run-off.js";
 import { amounts, table } from "../table.js";
 
-const GRID = { prior: "Prior year end", current: "This year's gains", liability: "Liability adjustments", total: "Total" };
+const GRID = {
+  prior: "Prior year end",
+  current: "This year's gains",
+  liability: "Liability adjustments",
+  total: "Total",
+};
 const LINE_OF = { prior: 1, current: 2, liability: 3, total: 4 };
 
 function grid({ amortization, lines }, scope) {
-  const total = Object.fromEntries(Object.entries(LINE_OF).map(([name, line]) => [name, lines[line]]));
-  const year = (row) => (row === total ? "Total" : row === amortization.at(-1) ? `${row.year} and later` : row.year);
+  const total = Object.fromEntries(
+    Object.entries(LINE_OF).map(([name, line]) => [name, lines[line]]),
+  );
+  const year = (row) =>
+    row === total ? "Total" : row === amortization.at(-1) ? `${row.year} and later` : row.year;
   const figures = Object.entries(GRID).map(([name, title]) => ({
     title,
     kind: "money",
     value: name,
-    href: (row) => traceAt(row === total ? `imr/${LINE_OF[name]}` : `grid/${row.year}/${name}`, scope),
+    href: (row) =>
+      traceAt(row === total ? `imr/${LINE_OF[name]}` : `grid/${row.year}/${name}`, scope),
   }));
-  return table([{ title: "Year", value: year, kind: "short" }, ...figures], [...amortization, total], {
-    label: "Amortization",
-    rowClass: (row) => row === total && "total",
-  });
+  return table(
+    [{ title: "Year", value: year, kind: "short" }, ...figures],
+    [...amortization, total],
+    {
+      label: "Amortization",
+      rowClass: (row) => row === total && "total",
+    },
+  );
 }
 
 function byVintage(report, scope) {
-  const total = { year: "Total", unamortized: report.total, original: sum(report.amounts.map((one) => one.original)) };
+  const total = {
+    year: "Total",
+    unamortized: report.total,
+    original: sum(report.amounts.map((one) => one.original)),
+  };
   return table(
     [
       { title: "Year", value: "year" },
       { title: "Source", value: (row) => row !== total && words(row.source) },
       { title: "Band", value: (row) => row.band && bandName(row) },
       { title: "Original", value: "original", kind: "money" },
-      { title: "Unamortized", value: "unamortized", kind: "money", href: (row) => row === total && traceAt("imr/6", scope) },
+      {
+        title: "Unamortized",
+        value: "unamortized",
+        kind: "money",
+        href: (row) => row === total && traceAt("imr/6", scope),
+      },
     ],
     report.amounts.length > 0 ? [...report.amounts, total] : [],
     { rowClass: (row) => row === total && "total", none: "Nothing is left to amortize", first: 30 },
   );
 }
 
-async function page({ ask, asOf, outline, parameters: { account, segment } }) {
+async function page({ ask, outline, parameters: { account, segment } }) {
   const scope = { account, segment };
-  const [report, unamortized] = await Promise.all([ask("GetImr", scope), ask("GetImrUnamortized", scope)]);
+  const [report, unamortized, held] = await Promise.all([
+    ask("GetImr", scope),
+    ask("GetImrUnamortized", scope),
+    ask("GetHoldings", { account: account ?? "general" }),
+  ]);
   const { filed, opening } = report;
   const differences = Object.values(filed?.difference ?? {});
-  const figures = [{ title: "Amount", value: (line) => report.lines[line], href: (line) => traceAt(`imr/${line}`, scope) }];
+  const figures = [
+    {
+      title: "Amount",
+      value: (line) => report.lines[line],
+      href: (line) => traceAt(`imr/${line}`, scope),
+    },
+  ];
   if (!differences.every(isZero)) {
     figures.push(
-      { title: "As filed", value: (line) => filed.lines[line], href: (line) => traceAt(`imr/${line}`, { account, ...atPosition(filed.position) }) },
-      { title: "Difference", value: (line) => filed.difference[line], href: () => pageAt("changes", { from_position: filed.position }) },
+      {
+        title: "As filed",
+        value: (line) => filed.lines[line],
+        href: (line) => traceAt(`imr/${line}`, { account, ...atPosition(filed.position) }),
+      },
+      {
+        title: "Difference",
+        value: (line) => filed.difference[line],
+        href: () => pageAt("changes", { from_position: filed.position }),
+      },
     );
   }
-  const held = await ask("GetHoldings", { account: report.account });
   const segments = [...new Set([...Object.keys(held.by_segment), segment])].filter(Boolean);
   return [
     filters([
       accountField(outline.book_accounts),
-      segments.length > 0 && field("Segment", "segment", { options: [["", "All segments"], ...segments.map((name) => [name, name])] }),
+      segments.length > 0 &&
+        field("Segment", "segment", {
+          options: [["", "All segments"], ...segments.map((name) => [name, name])],
+        }),
     ]),
-    filed && closedNotice(report, differences),
     columns(
-      card({ title: `1 Jan ${yearOf(asOf)} to ${day(asOf)}`, note: "Choose any figure to see how it was worked out." }, imrPage(figures)),
-      card({ title: "Run-off by band", note: "Release to income in each year, by years to maturity at sale" }, runOffChart(unamortized, 200)),
+      periodCard(report, differences, imrPage(figures)),
+      card(
+        {
+          title: "Run-off by band",
+          note: "Release to income in each year, by years to maturity at sale",
+        },
+        runOffChart(unamortized, 200),
+      ),
     ),
     opening && openingCard(opening, [{ title: "Amount", of: (amount) => amount }]),
-    columns(card("Amortization", grid(report, scope)), stack(card("What is left, by year and band", byVintage(unamortized, scope)))),
+    columns(
+      card("Amortization", grid(report, scope)),
+      stack(card("What is left, by year and band", byVintage(unamortized, scope))),
+    ),
   ];
 }
 
@@ -76,8 +137,14 @@ async function negative({ ask }) {
   const figure = (title, value) => ({ title, value, kind: "money" });
   const accounts = table(
     [
-      { title: "Account", value: (row) => [row.account, row.insulated && [" ", badge("Insulated")]] },
-      { ...figure("IMR, line 6", "balance"), href: (row) => traceAt("imr/6", { account: row.account }) },
+      {
+        title: "Account",
+        value: (row) => [row.account, row.insulated && [" ", badge("Insulated")]],
+      },
+      {
+        ...figure("IMR, line 6", "balance"),
+        href: (row) => traceAt("imr/6", { account: row.account }),
+      },
       figure("Liability", "liability"),
       figure("Disallowed", "disallowed"),
       figure("Eligible", "eligible"),
@@ -89,8 +156,17 @@ async function negative({ ask }) {
     report.accounts,
   );
   const note = table(
-    [{ title: "Item", value: "item" }, figure("General", "general"), figure("Insulated", "insulated"), figure("Not insulated", "noninsulated"), figure("Total", "total")],
-    [{ item: "Net negative IMR", ...report.disallowed }, { item: "Admitted", ...report.admitted }],
+    [
+      { title: "Item", value: "item" },
+      figure("General", "general"),
+      figure("Insulated", "insulated"),
+      figure("Not insulated", "noninsulated"),
+      figure("Total", "total"),
+    ],
+    [
+      { item: "Net negative IMR", ...report.disallowed },
+      { item: "Admitted", ...report.admitted },
+    ],
   );
   const limit = capital
     ? amounts([
@@ -102,7 +178,11 @@ async function negative({ ask }) {
         ["Adjusted capital and surplus", capital.adjusted, { rowClass: "subtotal" }],
         ["Current capital and surplus", report.current_capital_and_surplus],
         ["Limit on what is admitted", report.limit, { rowClass: "subtotal" }],
-        ["Admitted, as a share of adjusted capital", report.share_of_adjusted_capital, { kind: "percent" }],
+        [
+          "Admitted, as a share of adjusted capital",
+          report.share_of_adjusted_capital,
+          { kind: "percent" },
+        ],
         ["Adjusted risk-based capital ratio", report.rbc_ratio, { kind: "percent" }],
       ])
     : empty("No filed capital and surplus", "Send a capital event for the last statement filed.");
@@ -117,7 +197,11 @@ async function withdrawals({ ask }) {
   const report = await ask("GetWithdrawals");
   const step = (name, options) => ({ href: traceAt(`withdrawals/${name}`), ...options });
   const kinds = (prefix, byKind, options) =>
-    Object.entries(byKind).map(([kind, amount]) => [`${prefix}: ${words(kind).toLowerCase()}`, amount, options]);
+    Object.entries(byKind).map(([kind, amount]) => [
+      `${prefix}: ${words(kind).toLowerCase()}`,
+      amount,
+      options,
+    ]);
   const years = table(
     [
       { title: "Year", value: "year" },
@@ -126,7 +210,11 @@ async function withdrawals({ ask }) {
         title: "Effective withdrawals",
         value: "effective_withdrawals",
         kind: "money",
-        href: (row) => traceAt("withdrawals/effective", row === report.years.at(-1) ? {} : { as_of: `${row.year}-12-31` }),
+        href: (row) =>
+          traceAt(
+            "withdrawals/effective",
+            row === report.years.at(-1) ? {} : { as_of: `${row.year}-12-31` },
+          ),
       },
       { title: "Rate", value: "rate", kind: "percent" },
     ],
@@ -137,8 +225,16 @@ async function withdrawals({ ask }) {
     ...kinds("Not counted", report.not_counted, { rowClass: "memo" }),
     ["Threshold", report.threshold, step("threshold")],
     ["Excess withdrawals", report.excess, step("excess", { rowClass: "subtotal" })],
-    [`Proceeds of ${report.method === "named" ? "named" : "all"} sales`, report.proceeds, step("proceeds")],
-    ["Share of their IMR gains excluded", report.excluded_share, step("share", { kind: "percent" })],
+    [
+      `Proceeds of ${report.method === "named" ? "named" : "all"} sales`,
+      report.proceeds,
+      step("proceeds"),
+    ],
+    [
+      "Share of their IMR gains excluded",
+      report.excluded_share,
+      step("share", { kind: "percent" }),
+    ],
     ["Gains taken to income", report.excluded_gains, { rowClass: "total" }],
   ]);
   return columns(stack(card("Withdrawal rates", years)), card("Threshold test", test));
@@ -146,7 +242,12 @@ async function withdrawals({ ask }) {
 
 async function treaties({ ask }) {
   const report = await ask("GetTreaties");
-  const href = (row) => (isZero(row.adjustment) ? null : row.existing_imr == null ? eventAt(row.position) : traceAt(`treaty/${row.position}`));
+  const href = (row) =>
+    isZero(row.adjustment)
+      ? null
+      : row.existing_imr == null
+        ? eventAt(row.position)
+        : traceAt(`treaty/${row.position}`);
   return card(
     "Reinsurance treaties",
     table(
@@ -182,6 +283,12 @@ export default {
   order: 40,
   async render(context) {
     const [, render] = PARTS.get(context.parameters.part) ?? PARTS.get(null);
-    return [tabs("part", [...PARTS].map(([name, [title]]) => [name, title])), await render(context)];
+    return [
+      tabs(
+        "part",
+        [...PARTS].map(([name, [title]]) => [name, title]),
+      ),
+      await render(context),
+    ];
   },
 };

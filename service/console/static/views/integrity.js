@@ -10,20 +10,38 @@ import { table } from "../table.js";
 const TONES = { succeeded: "good", failed: "bad", interrupted: "warn" };
 
 function verdict({ sound, position, first_bad_position: bad, cause, rebuild_repairs: repairable }) {
-  if (sound) return banner("good", `Sound. Every hash holds through position ${number(position)}, and the postings follow from the log.`);
-  const repair = repairable && [" The log itself is sound; ", code("statledger rebuild"), " repairs this."];
-  return banner("bad", `Damaged${bad == null ? "" : ` at position ${number(bad)}`}: ${cause}.`, repair);
+  if (sound)
+    return banner(
+      "good",
+      `Sound. Every hash holds through position ${number(position)}, and the postings follow from the log.`,
+    );
+  const repair = repairable && [
+    " The log itself is sound; ",
+    code("statledger rebuild"),
+    " repairs this.",
+  ];
+  return banner(
+    "bad",
+    `Damaged${bad == null ? "" : ` at position ${number(bad)}`}: ${cause}.`,
+    repair,
+  );
 }
 
 function chain({ ask, outline }) {
   const result = el("div", { role: "status" });
   const verify = ({ target }) => {
     target.disabled = true;
-    const checked = () => ask("Verify").then(verdict).finally(() => (target.disabled = false));
+    const checked = () =>
+      ask("Verify")
+        .then(verdict)
+        .finally(() => (target.disabled = false));
     put(result, later(checked));
   };
   return card(
-    { title: "The hash chain", action: el("button", { class: "primary", onclick: verify }, "Verify now") },
+    {
+      title: "The hash chain",
+      action: el("button", { class: "primary", onclick: verify }, "Verify now"),
+    },
     facts([
       ["Events", number(outline.position)],
       ["Last recorded", instant(outline.recorded_at)],
@@ -39,7 +57,12 @@ function chain({ ask, outline }) {
 }
 
 function jobTable(jobs) {
-  if (jobs.length === 0) return empty("No job has run yet", code("statledger serve"), " drafts each quarter's pages, verifies the chain, signs checkpoints and takes backups.");
+  if (jobs.length === 0)
+    return empty(
+      "No job has run yet",
+      code("statledger serve"),
+      " drafts each quarter's pages, verifies the chain, signs checkpoints and takes backups.",
+    );
   const time = (name) => (job) => job[name] && instant(job[name]);
   return table(
     [
@@ -55,7 +78,8 @@ function jobTable(jobs) {
 }
 
 function draftTable(drafts) {
-  const page = (view) => (draft) => pageAt(view, { as_of: draft.as_of, ...atPosition(draft.position) });
+  const page = (view) => (draft) =>
+    pageAt(view, { as_of: draft.as_of, ...atPosition(draft.position) });
   return table(
     [
       { title: "Quarter to", value: "as_of", kind: "date" },
@@ -75,12 +99,19 @@ export default {
   group: "Examination",
   order: 40,
   async render(context) {
-    context.setHeading(null, "Whether the log is as it was written, and what the scheduler last did");
-    const [{ jobs }, { drafts }] = await Promise.all([context.ask("ListJobs"), context.ask("ListDrafts", { as_of: null })]);
+    context.setHeading(
+      null,
+      "Whether the log is as it was written, and what the scheduler last did",
+    );
+    const [{ jobs }, { drafts }] = await Promise.all([
+      context.ask("ListJobs"),
+      context.ask("ListDrafts", { as_of: null }),
+    ]);
     return [
       chain(context),
       card("Scheduled jobs", jobTable(jobs)),
-      drafts.length > 0 && card({ title: "Drafted pages", note: "A draft closes nothing." }, draftTable(drafts)),
+      drafts.length > 0 &&
+        card({ title: "Drafted pages", note: "A draft closes nothing." }, draftTable(drafts)),
     ];
   },
 };

@@ -3,7 +3,19 @@
 import { pageAt, traceAt } from "../address.js";
 import { lineChart } from "../charts.js";
 import { el } from "../dom.js";
-import { compact, day, dollars, isNegative, isZero, minus, month, percent, ratio, SUB_COMPONENTS, yearOf } from "../format.js";
+import {
+  compact,
+  day,
+  dollars,
+  isNegative,
+  isZero,
+  minus,
+  month,
+  percent,
+  ratio,
+  SUB_COMPONENTS,
+  yearOf,
+} from "../format.js";
 import { card, columns, empty, link, tiles } from "../parts.js";
 import { runOffChart } from "../run-off.js";
 
@@ -21,7 +33,10 @@ function headlines(avr, imr, holdings) {
     {
       label: "Asset Valuation Reserve",
       value: dollars(avr[16].total),
-      detail: [movement(avr[16].total, avr[1].total), funded && ` · ${percent(funded, 0)} of maximum`],
+      detail: [
+        movement(avr[16].total, avr[1].total),
+        funded && ` · ${percent(funded, 0)} of maximum`,
+      ],
       href: pageAt("avr"),
     },
     {
@@ -49,7 +64,8 @@ function subComponent(points, opening, name, title) {
   const dates = points.map((point) => point.as_of);
   const values = (field) => points.map((point) => point[field][name]);
   // Opening balances come with no worksheets, and so with no objective or maximum.
-  const bounds = (field) => values(field).map((value, index) => (dates[index] === opening ? null : value));
+  const bounds = (field) =>
+    values(field).map((value, index) => (dates[index] === opening ? null : value));
   const { avr, avr_maximum: maximum } = points.at(-1);
   const funded = ratio(avr[name], maximum[name]);
   const unused = [...values("avr"), ...values("avr_maximum")].every(isZero);
@@ -96,7 +112,10 @@ export default {
   group: "",
   order: 0,
   async render({ ask, asOf, outline }) {
-    const start = [`${yearOf(asOf) - YEARS_SHOWN}-12-31`, outline.opening_date ?? outline.first_date ?? asOf].sort()[1];
+    const start = [
+      `${yearOf(asOf) - YEARS_SHOWN}-12-31`,
+      outline.opening_date ?? outline.first_date ?? asOf,
+    ].sort()[1];
     const [avr, imr, holdings, { points }, unamortized] = await Promise.all([
       ask("GetAvr"),
       ask("GetImr"),
@@ -106,11 +125,24 @@ export default {
     ]);
     return [
       headlines(avr.lines, imr.lines, holdings),
-      el("div", { class: "columns pairs" }, Object.entries(SUB_COMPONENTS).map(([name, title]) => subComponent(points, outline.opening_date, name, title))),
+      el(
+        "div",
+        { class: "columns pairs" },
+        Object.entries(SUB_COMPONENTS).map(([name, title]) =>
+          subComponent(points, outline.opening_date, name, title),
+        ),
+      ),
       columns(
-        card({ title: "IMR balance", note: "General account, at each month end" }, imrHistory(points)),
         card(
-          { title: "IMR run-off by band", note: "Release to income in each year, by years to maturity at sale", action: link(pageAt("imr"), "IMR page") },
+          { title: "IMR balance", note: "General account, at each month end" },
+          imrHistory(points),
+        ),
+        card(
+          {
+            title: "IMR run-off by band",
+            note: "Release to income in each year, by years to maturity at sale",
+            action: link(pageAt("imr"), "IMR page"),
+          },
           runOffChart(unamortized, 180),
         ),
       ),

@@ -22,14 +22,24 @@ const HOMES = {
 
 function inputs(trace, scope) {
   const total = { label: "Total", contribution: trace.value };
-  const posted = trace.posting_count > 0 && { label: `${count(trace.posting_count, "posting")}, listed below`, contribution: trace.postings_total };
+  const posted = trace.posting_count > 0 && {
+    label: `${count(trace.posting_count, "posting")}, listed below`,
+    contribution: trace.postings_total,
+  };
   const href = (input) =>
-    input.cell ? traceAt(input.cell, { ...scope, as_of: input.as_of }) : input.event_id && eventNamed(input.event_id);
+    input.cell
+      ? traceAt(input.cell, { ...scope, as_of: input.as_of })
+      : input.event_id && eventNamed(input.event_id);
   const dated = (input) => input.cell && input.as_of !== trace.as_of && ` (${day(input.as_of)})`;
   return table(
     [
       { title: "Input", value: (input) => [input.label, dated(input)], href, kind: "wide" },
-      { title: "Value", value: "value", kind: (input) => (input.unit === "ratio" ? "factor" : "cents"), href },
+      {
+        title: "Value",
+        value: "value",
+        kind: (input) => (input.unit === "ratio" ? "factor" : "cents"),
+        href,
+      },
       trace.additive && { title: "Adds to this figure", value: "contribution", kind: "cents" },
     ],
     [...trace.inputs, posted, trace.additive && total].filter(Boolean),
@@ -38,7 +48,10 @@ function inputs(trace, scope) {
 }
 
 function postings(trace, offset) {
-  const rest = trace.not_shown_count > 0 && { text: `${count(trace.not_shown_count, "posting")} on other pages`, contribution: trace.not_shown_total };
+  const rest = trace.not_shown_count > 0 && {
+    text: `${count(trace.not_shown_count, "posting")} on other pages`,
+    contribution: trace.not_shown_total,
+  };
   const total = { text: "All postings", contribution: trace.postings_total };
   const partial = trace.postings.some((posting) => posting.amount !== posting.contribution);
   const listed = table(
@@ -53,12 +66,18 @@ function postings(trace, offset) {
     [...trace.postings, rest, total].filter(Boolean),
     { label: "Postings", rowClass: (row) => (row === total ? "total" : row === rest && "memo") },
   );
-  const shown = trace.postings.length > 0 ? `${number(offset + 1)} to ${number(offset + trace.postings.length)}` : "None";
+  const shown =
+    trace.postings.length > 0
+      ? `${number(offset + 1)} to ${number(offset + trace.postings.length)}`
+      : "None";
   return card(
     { title: "Postings", note: `${shown} of ${number(trace.posting_count)}, largest first` },
     listed,
     pager(
-      [offset > 0 && "Larger", changed({ offset: Math.max(0, offset - POSTINGS_ON_A_PAGE) || null })],
+      [
+        offset > 0 && "Larger",
+        changed({ offset: Math.max(0, offset - POSTINGS_ON_A_PAGE) || null }),
+      ],
       [trace.next_offset != null && "Smaller", changed({ offset: trace.next_offset })],
     ),
   );
@@ -69,21 +88,40 @@ export default {
   title: "Trace",
   under: ({ cell = "" }) => HOMES[cell.split("/")[0]]?.[0],
   async render({ ask, asOf, parameters: { cell, account, segment, offset }, setHeading }) {
-    if (!cell) return empty("No figure is chosen", "Choose one on the ", link(pageAt("avr"), "AVR page"), " or any other.");
+    if (!cell)
+      return empty(
+        "No figure is chosen",
+        "Choose one on the ",
+        link(pageAt("avr"), "AVR page"),
+        " or any other.",
+      );
     const scope = { account, segment };
     const trace = await ask("Explain", { cell, ...scope, offset, page_size: POSTINGS_ON_A_PAGE });
     const [view, title, fields] = HOMES[cell.split("/")[0]] ?? [];
-    setHeading(trace.label, view && [link(pageAt(view, { ...scope, ...fields }), title), " · "], `Trace, as of ${day(asOf)}`);
+    setHeading(
+      trace.label,
+      view && [link(pageAt(view, { ...scope, ...fields }), title), " · "],
+      `Trace, as of ${day(asOf)}`,
+    );
     return [
       el(
         "section",
         { class: "card working" },
         el("strong", {}, trace.unit === "ratio" ? exact(trace.value, 4) : dollars(trace.value, 2)),
-        facts([["Formula", trace.formula], ["Source", trace.citation], ["Account", account], ["Segment", segment], ["Cell", el("code", {}, trace.cell)]]),
+        facts([
+          ["Formula", trace.formula],
+          ["Source", trace.citation],
+          ["Account", account],
+          ["Segment", segment],
+          ["Cell", el("code", {}, trace.cell)],
+        ]),
       ),
-      trace.inputs.length > 0 && card({ title: "Inputs", note: "Choose one to follow it further." }, inputs(trace, scope)),
+      trace.inputs.length > 0 &&
+        card({ title: "Inputs", note: "Choose one to follow it further." }, inputs(trace, scope)),
       trace.posting_count > 0 && postings(trace, Number(offset ?? 0)),
-      trace.inputs.length + trace.posting_count === 0 && trace.additive && empty("Nothing has been posted to this figure"),
+      trace.inputs.length + trace.posting_count === 0 &&
+        trace.additive &&
+        empty("Nothing has been posted to this figure"),
     ];
   },
 };
