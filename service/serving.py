@@ -75,7 +75,7 @@ def _credentials(tls: Tls) -> grpc.ServerCredentials:
     )
 
 
-def _check_exposure(settings: Settings, guard: TokenGuard) -> None:
+def check_settings(settings: Settings, guard: TokenGuard) -> None:
     for setting, address in (("listen", settings.listen), ("console", settings.console)):
         try:
             if address:
@@ -93,7 +93,7 @@ def _check_exposure(settings: Settings, guard: TokenGuard) -> None:
 def serving(application: Application, settings: Settings) -> Iterator[Running]:
     """On leaving, readiness fails first, then jobs stop, calls drain, and last the console closes."""
     guard = TokenGuard(application.database, required=settings.require_tokens)
-    _check_exposure(settings, guard)
+    check_settings(settings, guard)
     context = settings.tls.context() if settings.tls else None
     credentials = _credentials(settings.tls) if settings.tls else None
     metrics, stopping = prometheus.Metrics(application), threading.Event()

@@ -118,7 +118,7 @@ def serve(
     from service.logs import logging_to
     from service.scheduler.runner import Job
     from service.scheduler.schedules import Schedule
-    from service.serving import Settings, serving
+    from service.serving import Settings, log, serving
 
     parse(CompanyRequest, {"company": company})
     times = {
@@ -142,6 +142,8 @@ def serve(
     ):
         work = job_work(application.database, backup_dir, backup_keep, signing_key, checkpoint_dir)
         due = [job for job in work if scheduler and job in schedules]
+        if signing_key and "checkpoint" not in work:
+            log.warning("no checkpoints are scheduled, as PostgreSQL needs --checkpoint-dir")
         settings = Settings(
             listen=address,
             console=pages,
