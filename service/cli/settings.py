@@ -12,7 +12,7 @@ from ledger.errors import InvalidInput
 
 _PREFIX = "STATLEDGER_"
 _SOURCES = ("COMMANDLINE", "ENVIRONMENT", "DEFAULT_MAP", "DEFAULT")
-_KINDS = {"boolean": (bool,), "integer": (int,), "float": (int, float)}
+_KINDS = {bool: "true or false", int: "a number", float: "a number", str: "text in quotes"}
 
 
 def setting(name: str, summary: str, metavar: str | None = None, *also: str, **more: Any) -> Any:
@@ -36,12 +36,14 @@ def _settings_of(command: Any) -> dict[str, Any]:
 
 
 def _checked(option: Any, key: str, value: object, path: Path) -> object:
-    kinds = _KINDS.get(option.type.name.split()[0], (str,))
+    """A value as the command line would give it, if it is of the kind that the option's default is."""
+    expected = _KINDS.get(type(option.default), _KINDS[str])
     items = value if option.multiple and isinstance(value, list) else [value]
-    if any(type(item) not in kinds for item in items):
-        expected = {bool: "true or false", str: "text in quotes"}.get(kinds[0], "a number")
+    if any(_KINDS.get(type(item)) != expected for item in items):
         raise InvalidInput(f"in {path}, it must be {expected}", key)
-    return items if option.multiple else value
+    if option.multiple:
+        return items
+    return value if isinstance(value, bool) else str(value)
 
 
 def _read_file(context: typer.Context, path: Path | None) -> None:

@@ -36,4 +36,6 @@ class Schedule:
                 last, start = due, due + timedelta(seconds=1)
             if isinstance(last, datetime):
                 return last
+            if due is None:
+                break
         raise self._never

@@ -19,7 +19,7 @@ from statledger.v1.service_pb2_grpc import LedgerServiceStub
 from tests.books import Books, opening
 from tests.serving import bearer, channel_to, fetch, revoke, served, token
 
-METHODS = service_pb2.DESCRIPTOR.services_by_name["LedgerService"].methods
+METHODS = list(service_pb2.DESCRIPTOR.services_by_name["LedgerService"].methods)
 GUARDED = [route for route in ROUTES if route.role]
 NO, LOW = grpc.StatusCode.UNAUTHENTICATED, grpc.StatusCode.PERMISSION_DENIED
 # Stated here as well, so that an operation which writes cannot lose its role unseen.
