@@ -1,10 +1,14 @@
 """The entry point: gathers the commands, and reports errors."""
 
+import functools
 import gc
 import importlib
 import os
 import pkgutil
 import sys
+from collections.abc import Callable
+
+from typer.main import get_command
 
 import service.cli.commands
 from ledger.errors import LedgerError
@@ -18,17 +22,22 @@ def load_commands() -> None:
         importlib.import_module(f"service.cli.commands.{module.name}")
 
 
+@functools.cache
+def _program() -> Callable[..., object]:
+    load_commands()
+    return get_command(app)
+
+
 def main() -> None:
     os.environ.setdefault("GRPC_VERBOSITY", "NONE")
     # Folding makes millions of objects and no cycles; collecting after every 700 would dominate.
     gc.set_threshold(100_000, 50, 100)
-    load_commands()
     try:
-        app(prog_name="statledger")
+        _program()(prog_name="statledger")
     except LedgerError as error:
         for problem in error.problems:
             print(f"error: {problem}", file=sys.stderr)
         sys.exit(EXIT_REFUSED)
     except OSError as error:
-        print(f"error: {error.filename or 'system'}: {error.strerror}", file=sys.stderr)
+        print(f"error: {error.filename or 'system'}: {error.strerror or error}", file=sys.stderr)
         sys.exit(EXIT_REFUSED)
