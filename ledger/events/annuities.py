@@ -13,6 +13,7 @@ COVER = "annuity-cover"
 FUNDS = ("equity", "bond", "balanced", "fixed")
 OLDEST_AGE = 115
 FIRST_ISSUE_YEAR = 1981  # Guideline XLIII applies to no earlier contract.
+LARGEST_AMOUNT = 10**10  # Projections use floats, which hold such an amount to the cent.
 HIGHEST_RATE = 0.25  # Of a charge or a roll-up. Anything higher is a percentage by mistake.
 
 Age = Annotated[int, Between(0, OLDEST_AGE)]
@@ -63,6 +64,11 @@ class FundEvent(ContractEvent, frozen=True, kw_only=True):
         """The four amounts in cents, or None if the event gives none of them."""
         amounts = [getattr(self, fund) for fund in FUNDS]
         return None if amounts == [None] * len(FUNDS) else [_cents(each or 0) for each in amounts]
+
+    def flaws(self) -> Flaws:
+        for name in (*FUNDS, *BASES, "premium", "amount"):
+            if (getattr(self, name, None) or 0) >= LARGEST_AMOUNT:
+                yield name, f"must be under {LARGEST_AMOUNT:,} for one contract"
 
 
 def _cents(amount: Decimal | int) -> int:
@@ -126,6 +132,7 @@ class AnnuityIssue(FundEvent, frozen=True, kw_only=True, tag="annuity_issue"):
         return getattr(self, design) in designs
 
     def flaws(self) -> Flaws:
+        yield from super().flaws()
         yield from self._date_flaws()
         yield from self._design_flaws()
         yield from self._amount_flaws()
@@ -207,6 +214,7 @@ class Payment(FundEvent, frozen=True, kw_only=True):
     amount: Amount  # The total.
 
     def flaws(self) -> Flaws:
+        yield from super().flaws()
         funds = self.by_fund()
         if not self.amount:
             yield "amount", "must be above zero"
@@ -236,6 +244,7 @@ class AnnuityValues(FundEvent, frozen=True, kw_only=True, tag="annuity_values"):
     living_base: Amount | None = None  # The administration system's figure.
 
     def flaws(self) -> Flaws:
+        yield from super().flaws()
         if self.by_fund() is None:
             yield "equity", f"give at least one of {', '.join(FUNDS)}, even if it is 0"
         yield from _too_high("credited_rate", self.credited_rate)

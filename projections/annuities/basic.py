@@ -56,10 +56,12 @@ def basic_reserves(cohort: Cohort, rate: Floats, *, for_tax: bool = False) -> Ba
     none = np.zeros_like(value)
 
     streams = carvm.streams(fixed, premium, free=none, taken=none)
-    greatest = streams.present_value.argmax(axis=1)[:, np.newaxis]
+    # Among streams of equal worth the earliest counts, and not the one that rounding favours.
+    best = streams.present_value.max(axis=1, keepdims=True)
+    greatest = (streams.present_value >= best * (1 - 1e-12)).argmax(axis=1)[:, np.newaxis]
     charge = np.take_along_axis(streams.surrender_charge, greatest, axis=1)
     years = np.take_along_axis(streams.years, greatest, axis=1)
-    adjusted = np.maximum(streams.present_value.max(axis=1), carvm.option_floor(fixed))
+    adjusted = np.maximum(best[:, 0], carvm.option_floor(fixed))
     return BasicReserves(
         basic=carvm.basic(fixed, premium),
         variable_part=carvm.basic(none, premium * share),

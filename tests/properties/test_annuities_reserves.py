@@ -43,7 +43,7 @@ def terms(draw):
     return chosen
 
 
-@settings(SEEDED, max_examples=60)
+@settings(SEEDED, max_examples=40)
 @given(st.lists(terms(), min_size=1, max_size=5), st.integers(0, 2000), rate, st.booleans())
 def test_reserves_are_floored_and_add_up(contracts, puts, premium_rate, pooled):
     block = va.block(

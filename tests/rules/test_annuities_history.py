@@ -107,6 +107,7 @@ def test_an_impossible_history_names_its_event(events, cause):
         (va.issue(living_benefit="gmab+gmib"), "living_benefit: 'gmab\\+gmib' is not one of"),
         (va.issue(death_benefit="reset"), "death_benefit: 'reset' is not one of"),
         (va.issue(lives="joint"), "lives: 'joint' is not one of"),
+        (va.issue(equity=10**10), "equity: must be under 10,000,000,000"),
         (va.issue(design="immediate"), "design: 'immediate' is not one of"),
         (va.issue(death_roll_up_rate=0.05), "applies only where death_benefit is roll_up"),
         (va.issue(living_benefit="gmib"), "income_rates: a gmib benefit needs it"),

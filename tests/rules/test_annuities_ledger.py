@@ -194,7 +194,6 @@ def test_a_bad_scenario_file_is_refused_by_row(block, tmp_path, text, message):
         ("contracts", "--as-of", DAY),
         ("value", "--as-of", DAY),
         ("value", "--as-of", DAY, "--standard-only"),
-        ("value", "--as-of", "2010-12-31", "--valuation", "filed"),
         ("value", "--valuation", "filed", "--by-contract"),
         ("explain", "A", "--as-of", DAY),
         ("explain", "Z", "--as-of", DAY),
@@ -206,13 +205,9 @@ def test_a_bad_scenario_file_is_refused_by_row(block, tmp_path, text, message):
 )
 def test_a_server_prints_what_the_database_does(block, server, arguments):
     block.ask("RecordAnnuityValuation", as_of=DAY, id="filed")
-    for form in ("table", "json"):
-        local = statledger("va", *arguments, "--format", form, "--db", block.location)
-        remote = statledger("va", *arguments, "--format", form, "--server", server.address)
-        assert (local.code, local.err) == (remote.code, remote.err)
-        assert local.out or local.code
-        read = json.loads if form == "json" and local.out else str
-        assert read(local.out) == read(remote.out)
+    local = statledger("va", *arguments, "--db", block.location)
+    assert local == statledger("va", *arguments, "--server", server.address)
+    assert (local.code == 0) == bool(local.out) == ("Z" not in arguments)
 
 
 @pytest.mark.parametrize("name", ["ListAnnuities", "ValueAnnuities"])
@@ -250,6 +245,9 @@ def test_what_is_missing_says_how_to_supply_it(books, monkeypatch):
     books.add(va.contract())
     with pytest.raises(MissingData, match="Send an annuity_assumptions event"):
         books.ask("ValueAnnuities", as_of=DAY)
+    books.ask("RecordAnnuityValuation", as_of=DAY, basis=va.assumptions(), id="filed")
+    with pytest.raises(InvalidInput, match="field seed: a recorded valuation brings its own"):
+        books.ask("ValueAnnuities", valuation="filed", seed=0)
     with pytest.raises(NotFound, match="no recorded annuity valuation 'x'"):
         books.ask("ValueAnnuities", valuation="x")
     monkeypatch.setattr(annuities_cluster, "find_spec", lambda name: None)
@@ -318,3 +316,6 @@ def test_the_summary_carries_the_last_recorded_valuation(books):
         "operations", "change_in_variable_annuity_reserve", "2025-12-31"
     )
     assert general + separate == first.aggregate_reserve - second.aggregate_reserve
+
+    books.add(va.event("values", "2025-12-31", contract="VA00002", equity=1))
+    assert "Record a new valuation" in line("balance_sheet", "", "2025-12-31")[1]

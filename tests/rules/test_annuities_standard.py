@@ -89,6 +89,10 @@ class TestBasicReserve:
         assert found.cash_surrender_value == 94_000
         assert found.amortization_years == 6
 
+    def test_with_no_charges_the_first_of_the_equal_streams_counts(self):
+        found = reserve(va.contract(birth_date="1990-01-01"))
+        assert (found.basic_reserve, found.amortization_years) == (100_000, 1)
+
     def test_only_the_basic_reserve_is_floored_at_the_surrender_value(self):
         found = reserve(va.contract(contract_charge=0.02, fund_charge=0.01))
         assert found.basic_reserve == 100_000
