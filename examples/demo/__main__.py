@@ -55,8 +55,10 @@ def late_downgrade(events: list[dict]) -> tuple[dict, dict]:
     """A downgrade dated before the largest loss on a sound bond in 2025, and that sale."""
     lots = {event["lot"]: event for event in events if event["type"] == "purchase"}
 
+    rerated = {event["security"] for event in events if event["type"] in ("rating_change", "default")}
+
     def loss(sale: dict) -> Decimal:
-        lot = lots.get(sale.get("lot"), {})
+        lot = {} if sale["security"] in rerated else lots.get(sale.get("lot"), {})
         if (
             lot.get("asset_class") != "bond"
             or lot["designation"] >= "3"
@@ -108,27 +110,31 @@ def run(database: Path) -> None:
             heading(f"The {name.upper()} page")
             print_report(name, address)
 
-        heading("A downgrade arrives late")
+        for year_end in ("2023-12-31", "2024-12-31", YEAR_END):
+            ledger.close_period(year_end)
+        closed = ledger.get_head().position
+        heading("The three years are closed, and then a downgrade arrives late")
         downgrade, sale = late_downgrade(events)
         print(
             f"{sale['security']} was sold at a loss on {sale['date']}. Only now does the ledger learn "
             f"that it\nwas cut to NAIC 4.B on {downgrade['date']}, so the loss belongs in the AVR.\n"
         )
         after = ledger.append([downgrade]).position
-        show_restatement(ledger, receipt.position, after)
+        show_restatement(ledger, closed, after)
 
     heading("Explore it")
     folder = Path(sys.executable).parent
     print(f"  export PATH={folder}:$PATH STATLEDGER_DB={database}")
     for command in (
         "serve    # then open the console at the address that it prints",
-        f"report avr --as-of {YEAR_END} --at-position {receipt.position}",
+        f"report avr --as-of {YEAR_END} --at-position {closed}",
+        f"diff --as-of {YEAR_END} --from-position {closed}",
         "report imr --as-of 2025-08-15 --segment annuity",
         f"events --security {sale['security']}",
-        *(block.COMMAND for block in BLOCKS if block.COMMAND),
+        *(" ".join(block.COMMAND) for block in BLOCKS),
         "verify",
     ):
-        print(f"  statledger {command if isinstance(command, str) else ' '.join(command)}")
+        print(f"  statledger {command}")
 
 
 def main() -> None:
