@@ -3,6 +3,7 @@
 import functools
 import gc
 import importlib
+import io
 import os
 import pkgutil
 import sys
@@ -32,6 +33,8 @@ def main() -> None:
     os.environ.setdefault("GRPC_VERBOSITY", "NONE")
     # Folding makes millions of objects and no cycles; collecting after every 700 would dominate.
     gc.set_threshold(100_000, 50, 100)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8")  # whatever the locale, so that any name survives
     try:
         _program()(prog_name="statledger")
     except LedgerError as error:

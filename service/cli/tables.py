@@ -1,7 +1,6 @@
 """Prints a result as readable tables, as CSV or as JSON."""
 
 import csv
-import io
 import re
 import sys
 from collections.abc import Callable, Iterable, Sequence
@@ -61,8 +60,6 @@ def _csv_cell(cell: object) -> object:
 
 
 def print_csv(tables: Iterable[Table]) -> None:
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(encoding="utf-8")  # whatever the locale, so that any name survives
     writer = csv.writer(sys.stdout, lineterminator="\n")
     for index, table in enumerate(tables):
         if index:
