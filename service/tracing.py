@@ -14,6 +14,8 @@ from projections.closing import Closings
 from projections.fold import Realized
 from service.view import View
 
+KEPT_POSTINGS = 200_000
+
 _Name = tuple[int, str, str, str, str]  # a posting's day, key, security, lot and rule
 
 
@@ -22,8 +24,8 @@ def net_postings(
 ) -> Iterator[Posting]:
     """What stands of the postings in these dates whose key and year are wanted, event by event.
 
-    Only what refolds posted is held in memory. It is gathered first, and then added to each
-    event's own postings as they stream past.
+    What refolds posted is gathered first, and then added to each event's own postings. If those
+    are too many to keep, they are read again as a stream.
     """
 
     def rows() -> Iterator[PostingRow]:
@@ -40,10 +42,14 @@ def net_postings(
         amounts[name] = amounts.get(name, 0) + row[3]
 
     revised: dict[int, dict[_Name, int]] = defaultdict(dict)
+    kept: list[PostingRow] = []
     for row in rows():
         if row[0] != row[4]:
             add(revised[row[4]], row)
-    for event, own in itertools.groupby((r for r in rows() if r[0] == r[4]), lambda r: r[4]):
+        elif len(kept) < KEPT_POSTINGS:
+            kept.append(row)
+    first_made = kept if len(kept) < KEPT_POSTINGS else (r for r in rows() if r[0] == r[4])
+    for event, own in itertools.groupby(first_made, lambda row: row[4]):
         amounts = revised.pop(event, {})
         for row in own:
             add(amounts, row)

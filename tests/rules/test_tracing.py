@@ -51,8 +51,11 @@ def test_a_release_is_each_gain_times_the_published_table(books):
     assert [term.value for term in found.inputs] == [Decimal("0.5")]
 
 
-def test_postings_are_paged_largest_first_with_the_rest_in_total(books):
-    books.add([buy("2024-01-10", f"B{n}", n, "1.A") for n in (3, 50, 7, 20, 1)])
+@pytest.mark.parametrize("kept", [2, 100])
+def test_postings_are_paged_largest_first_with_the_rest_in_total(books, monkeypatch, kept):
+    monkeypatch.setattr("service.tracing.KEPT_POSTINGS", kept)
+    lots = [buy("2024-01-10", f"B{n}", n, "1.A") for n in (3, 50, 99, 7, 20, 1)]
+    books.add(lots, void(lots[2]))
     pages = [explain(books, "holdings/total", page_size=2, offset=at) for at in (0, 2, 4)]
     assert [[p.amount for p in page.postings] for page in pages] == [[50, 20], [7, 3], [1]]
     assert [page.next_offset for page in pages] == [2, 4, None]
@@ -81,6 +84,28 @@ def test_adjustments_to_the_page_are_explained(books):
     assert [str(term.value) for term in (factor, *factor.inputs[:2])] == [
         "0.189600", "0.158000", "1.200000",
     ]  # fmt: skip
+
+
+def test_a_recapture_restores_what_is_left_of_its_cession(books):
+    terms = {"segment": "life", "liabilities": 50, "general_account_liabilities": 1000}
+    ceded = event("reinsurance", "2024-06-01", direction="ceded", share="0.5", **terms)
+    back = event(
+        "reinsurance", "2025-06-01", direction="recaptured", alien=True, treaty=ceded["id"], **terms
+    )
+    books.add(opening(imr={"2024": 100, "2025": 300}, segment="life"), ceded, back)
+    (term,) = explain(books, "imr/3", "2025-12-31").inputs
+    assert (term.event_id, term.contribution) == (back["id"], 150)
+    _, original = explain(books, term.cell, "2025-12-31").inputs
+    assert (original.event_id, original.value, original.contribution) == (ceded["id"], -200, 150)
+
+
+def test_the_opening_from_the_msvr_is_explained(books):
+    books.add(
+        event("msvr_opening", "1991-12-31", method="pro_rata", bond_preferred=30, common_stock=70),
+        buy("1991-12-31", "S", 1000, asset_class="common_stock"),
+    )
+    found = explain(books, "avr/1/common_stock", "1992-12-31")
+    assert (found.postings_total, found.inputs[0].contribution, found.value) == (70, 30, 100)
 
 
 @pytest.mark.parametrize(

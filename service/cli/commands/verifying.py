@@ -98,12 +98,14 @@ def _verify_pack(ledger: Connection, path: Path, trust: Trust) -> verifying.Veri
         return verifying.verdict(pack.header.company, pack.head, pack.trust, None)
 
 
-def _print_verdict(result: verifying.Verification) -> list[Table]:
-    if result.sound:
+def _show_verdict(result: verifying.Verification, output: Format) -> None:
+    if output is Format.TABLE and result.sound:
         print(f"{result.company} is sound: {result.position} events, head hash {result.head_hash}")
-    if result.signed_position is not None:
-        print(f"Signed checkpoints cover positions 1 to {result.signed_position}.")
-    return []
+        if result.signed_position:
+            print(f"Signed checkpoints cover positions 1 to {result.signed_position}.")
+    columns = ("company", "sound", "position", "head_hash", "first_bad_position", "cause")
+    row = Table("", columns, [[getattr(result, column) for column in columns]])
+    show(result, output, lambda _: [row] if output is Format.CSV else [])
 
 
 @command(app, "verify")
@@ -122,9 +124,7 @@ def verify(
         result = _verify_pack(ledger, pack, trust)
     else:
         result = ledger.call(verifying.verify, **trust._asdict())
-    columns = ("company", "sound", "position", "head_hash", "first_bad_position", "cause")
-    row = Table("", columns, [[getattr(result, column) for column in columns]])
-    show(result, output, (lambda _: [row]) if output is Format.CSV else _print_verdict)
+    _show_verdict(result, output)
     if not result.sound:
         found = Damage(result.first_bad_position, result.cause or "")
         advice = "; the hashes hold, so check the log against a checkpoint, and then rebuild"
