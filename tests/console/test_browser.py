@@ -306,7 +306,7 @@ def test_an_empty_ledger_then_signing_in_and_being_revoked(visit, books):
         visit.page.get_by_text("not one of this ledger's").wait_for()
         sign_in(token)
         visit.settle()
-        assert visit.rows("Lots")[0][0] == "ACME"
+        assert visit.rows("Lots")[0][0].split() == ["ACME", "L1"]
         assert visit.page.evaluate("document.cookie") == ""
 
         visit.page.get_by_role("button", name="Sign out").click()

@@ -84,7 +84,11 @@ export default {
   order: 30,
   async render(context) {
     const { from_as_of: date, from_position, from_known_at, offset } = context.parameters;
-    const from_as_of = date ?? (from_position || from_known_at ? "" : quarterEnd(context.asOf, -1));
+    const lastQuarter = [
+      quarterEnd(context.asOf, -1),
+      context.outline.opening_date ?? "",
+    ].sort()[1];
+    const from_as_of = date ?? (from_position || from_known_at ? "" : lastQuarter);
     const fields = [
       field("Since the date", "from_as_of", { type: "date", value: from_as_of }),
       field("Since position", "from_position", { type: "number", min: 0 }),

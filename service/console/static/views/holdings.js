@@ -15,6 +15,7 @@ import {
   pager,
   stack,
 } from "../parts.js";
+import { aside, securityColumn } from "../postings.js";
 import { table } from "../table.js";
 
 const LOTS_ON_A_PAGE = 100;
@@ -115,18 +116,15 @@ export function lotTable(lots, none, first) {
     first && first !== now ? `${first} → ${now ?? "none"}` : now;
   const standing = (lot) =>
     lot.status && lot.status !== "good" && [" ", badge(words(lot.status), "warn")];
+  const holding = (lot) =>
+    lot.description
+      ? [lot.description, aside(words(lot.asset_class), standing(lot))]
+      : [words(lot.asset_class), standing(lot)];
   return table(
     [
-      {
-        title: "Security",
-        value: "security",
-        kind: "code",
-        href: (lot) => securityAt(lot.security),
-      },
-      { title: "Lot", value: "lot", kind: "code", href: history },
-      lots.some((lot) => lot.description) && { title: "Description", value: "description" },
-      { title: "Class", value: (lot) => [words(lot.asset_class), standing(lot)] },
-      { title: "Account", value: (lot) => [lot.account, lot.segment].filter(Boolean).join(" · ") },
+      securityColumn,
+      { title: "Holding", value: holding, kind: "item" },
+      { title: "Account", value: (lot) => [lot.account, lot.segment && aside(lot.segment)] },
       { title: "NAIC", value: designation, kind: "short" },
       { title: "Acquired", value: "acquired", kind: "date" },
       { title: "Maturity", value: "maturity", kind: "date" },

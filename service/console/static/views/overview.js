@@ -1,6 +1,6 @@
 // The overview: where the reserves stand, and how they got there.
 
-import { pageAt, traceAt } from "../address.js";
+import { changed, pageAt, traceAt } from "../address.js";
 import { lineChart } from "../charts.js";
 import { el } from "../dom.js";
 import {
@@ -19,7 +19,7 @@ import {
 import { card, columns, empty, link, tiles } from "../parts.js";
 import { runOffChart } from "../run-off.js";
 
-const YEARS_SHOWN = 3;
+const YEARS_SHOWN = { month: 3, quarter: 8, year: 30 };
 
 function movement(now, before) {
   const change = minus(now, before);
@@ -52,9 +52,11 @@ function headlines(avr, imr, holdings) {
       href: traceAt("imr/2"),
     },
     {
-      label: "Book value of holdings",
+      label: "Book value of lots held",
       value: dollars(holdings.total_book_value),
-      detail: "All accounts",
+      detail: isZero(holdings.total_book_value)
+        ? "Balances sent as totals are not lots"
+        : "All accounts",
       href: pageAt("holdings"),
     },
   ]);
@@ -76,7 +78,7 @@ function subComponent(points, opening, name, title) {
       action: el("a", { class: "headline", href: traceAt(`avr/16/${name}`) }, dollars(avr[name])),
     },
     unused
-      ? empty("No assets and no reserve")
+      ? empty("No reserve is required or held")
       : lineChart({
           label: `AVR for ${title.toLowerCase()}, against its objective and maximum`,
           x: dates,
@@ -94,6 +96,7 @@ function subComponent(points, opening, name, title) {
 }
 
 function imrHistory(points) {
+  if (points.every((point) => isZero(point.imr))) return empty("No gains have been deferred");
   const dates = points.map((point) => point.as_of);
   return lineChart({
     label: "The general account's IMR",
@@ -111,16 +114,24 @@ export default {
   title: "Overview",
   group: "",
   order: 0,
-  async render({ ask, asOf, outline }) {
+  async render({ ask, asOf, outline, parameters, setHeading }) {
+    const step = Object.hasOwn(YEARS_SHOWN, parameters.step) ? parameters.step : "month";
+    const choice = (one) =>
+      el("a", { href: changed({ step: one }), "aria-current": one === step && "true" }, one);
+    setHeading(
+      null,
+      `As of ${day(asOf)}`,
+      el("span", { class: "steps" }, "Chart by", Object.keys(YEARS_SHOWN).map(choice)),
+    );
     const start = [
-      `${yearOf(asOf) - YEARS_SHOWN}-12-31`,
+      `${yearOf(asOf) - YEARS_SHOWN[step]}-12-31`,
       outline.opening_date ?? outline.first_date ?? asOf,
     ].sort()[1];
     const [avr, imr, holdings, { points }, unamortized] = await Promise.all([
       ask("GetAvr"),
       ask("GetImr"),
       ask("GetHoldings"),
-      ask("GetSeries", { from_date: [start, asOf].sort()[0], to_date: asOf }),
+      ask("GetSeries", { from_date: [start, asOf].sort()[0], to_date: asOf, step }),
       ask("GetImrUnamortized"),
     ]);
     return [
@@ -134,7 +145,7 @@ export default {
       ),
       columns(
         card(
-          { title: "IMR balance", note: "General account, at each month end" },
+          { title: "IMR balance", note: `General account, at each ${step} end` },
           imrHistory(points),
         ),
         card(

@@ -2,7 +2,7 @@
 
 import { pageAt, traceAt } from "../address.js";
 import { day, isZero, yearOf } from "../format.js";
-import { card, failure, field, filters } from "../parts.js";
+import { card, empty, failure, field, filters } from "../parts.js";
 import { table } from "../table.js";
 
 // The AVR cells that give a line's general-account and separate-account amounts.
@@ -88,7 +88,12 @@ const journal = {
   title: "Journal entries",
   group: "Statement",
   order: 50,
-  async render({ ask, asOf, parameters, setHeading }) {
+  async render({ ask, asOf, outline, parameters, setHeading }) {
+    if (asOf <= outline.opening_date)
+      return empty(
+        "No entries yet",
+        `They start after the opening balances of ${day(outline.opening_date)}.`,
+      );
     const quarterStart = `${yearOf(asOf)}-${["01", "04", "07", "10"][Math.floor((Number(asOf.slice(5, 7)) - 1) / 3)]}-01`;
     const from = parameters.from && parameters.from <= asOf ? parameters.from : quarterStart;
     const form = filters([field("From", "from", { type: "date", value: from, max: asOf })], {
