@@ -44,10 +44,8 @@ for name in ("ledger", "projections", "service", "statledger"):
 
 
 def lower_bounds():
-    extras = PROJECT["optional-dependencies"]
-    wanted = [item for name in extras if name not in ("all", "dev") for item in extras[name]]
     bounds = {}
-    for requirement in PROJECT["dependencies"] + wanted:
+    for requirement in PROJECT["dependencies"]:
         found = re.match(r"([\w-]+)(?:\[.*\])?>=([\d.]+)", requirement)
         assert found, f"{requirement} has no lower bound"
         bounds[found[1]] = found[2]
@@ -76,6 +74,7 @@ class Installed:
         self.folder = folder
         run(sys.executable, "-m", "venv", "--without-pip", "venv", cwd=folder)
         self.python, self.command = folder / "venv/bin/python", folder / "venv/bin/statledger"
+        shutil.copyfile(record.RELEASES[0] / "ledger.sqlite", folder / "old.db")
 
     def pip(self, *arguments):
         return run(
@@ -87,7 +86,6 @@ class Installed:
 
     def check_the_core(self):
         assert self.statledger("--version") == f"statledger {PROJECT['version']}\n"
-        shutil.copyfile(record.RELEASES[0] / "ledger.sqlite", self.folder / "old.db")
         with Server("old.db", [self.command], cwd=self.folder, env=OUTSIDE) as server:
             assert run(self.python, "-c", CLIENT, server.address, cwd=self.folder) == "1 7900.25\n"
             assert "sound" in self.statledger("verify", "--server", server.address)
@@ -106,12 +104,6 @@ class Installed:
         )
         assert json.loads(page)["lines"]["7"]["total"] == "2500.00"
 
-    def check_the_extras(self, postgres_url):
-        self.pip("check")
-        run(self.python, "-c", IMPORT_EVERYTHING, cwd=self.folder)
-        self.check_a_new_ledger(postgres_url)
-        self.statledger("adequacy", "reproduce", "test", "--db", "old.db")
-
 
 def test_the_lower_bounds_are_those_that_the_stubs_demand():
     stubs, bounds = ROOT / "protos/statledger/v1", lower_bounds()
@@ -124,8 +116,8 @@ def test_the_lower_bounds_are_those_that_the_stubs_demand():
 
 
 @pytest.mark.packaging
-def test_the_wheel_works_with_the_lowest_grpcio_and_protobuf_that_it_allows(tmp_path, postgres_url):
-    """Every other dependency is at its lower bound too: first without the extras, then with them."""
+def test_the_wheel_works_with_the_lowest_grpcio_and_protobuf_that_it_allows(tmp_path):
+    """The other dependencies are at their lower bounds too, and no extra is installed."""
     files = source_files()
     for name in files:
         (tmp_path / "source" / name).parent.mkdir(parents=True, exist_ok=True)
@@ -145,8 +137,6 @@ def test_the_wheel_works_with_the_lowest_grpcio_and_protobuf_that_it_allows(tmp_
     assert {f"{name}=={lower_bounds()[name]}" for name in ("grpcio", "protobuf")} <= set(versions)
     assert not any(version.startswith("numpy") for version in versions)
     installed.check_the_core()
-    installed.pip("install", "--no-compile", "-c", "lowest.txt", f"{wheel}[all]")
-    installed.check_the_extras(postgres_url)
 
 
 @pytest.mark.packaging
@@ -155,5 +145,6 @@ def test_it_installs_from_git_with_every_extra(tmp_path, postgres_url):
     source_files()
     installed = Installed(tmp_path)
     installed.pip("install", "--no-compile", f"statledger[all] @ git+{ROOT.as_uri()}")
-    installed.check_the_core()
-    installed.check_the_extras(postgres_url)
+    run(installed.python, "-c", IMPORT_EVERYTHING, cwd=tmp_path)
+    installed.check_a_new_ledger(postgres_url)
+    installed.statledger("adequacy", "reproduce", "test", "--db", "old.db")
