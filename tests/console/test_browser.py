@@ -1,12 +1,17 @@
 """The console in a real Chromium."""
 
 import json
+from datetime import UTC, datetime
 from decimal import Decimal
 from urllib.parse import urlencode
 
 from service import access
 from service.console.server import ConsoleServer
 from service.operations.registry import Role
+from service.scheduler import drafting
+from service.scheduler.runner import Job, Scheduler
+from service.scheduler.schedules import Schedule
+from tests.audit import tamper
 from tests.books import buy, opening
 from tests.console.story import MARKUP, ODD_LOT
 
@@ -202,11 +207,22 @@ def test_what_if_measures_a_sale_and_stores_nothing(visit, story):
     assert story.books.ask("GetHead").position == position
 
 
-def test_verifying_from_the_console(visit, story):
-    visit.open(f"{story.url}?view=integrity")
-    assert "No job has run yet" in visit.text
-    visit.click(visit.page.get_by_role("button", name="Verify now"))
-    assert visit.page.get_by_role("status").inner_text().startswith("Sound.")
+def test_the_jobs_results_and_verifying_before_and_after_damage(visit, books):
+    books.add(opening(imr={"2025": "1234"}), buy("2024-01-15", "ACME", "1000", "1.A"))
+    job = Job("draft", Schedule("0 6 * * *", "draft"), drafting.draft)
+    Scheduler(books.application, [job], clock=lambda: datetime(2024, 4, 1, 6, tzinfo=UTC)).tick()
+
+    def verdict():
+        visit.click(visit.page.get_by_role("button", name="Verify now"))
+        return visit.page.get_by_role("status").inner_text()
+
+    with ConsoleServer(books.application) as server:
+        visit.open(f"{server.url}?view=integrity")
+        assert visit.rows("Scheduled jobs")[0][:2] == ["Draft", "Succeeded"]
+        assert visit.rows("Drafts")[0][::4] == ["31 Mar 2024", "1,234"]
+        assert verdict().startswith("Sound.")
+        tamper(books.location, "UPDATE events SET actor = 'someone else' WHERE position = 2")
+        assert verdict().startswith("Damaged at position 2")
 
 
 def test_the_keyboard_alone_moves_through_time_and_pages(visit, story):

@@ -89,7 +89,7 @@ function draftTable(drafts) {
       { title: "IMR", value: (draft) => draft.imr[6], kind: "money", href: page("imr") },
     ],
     drafts,
-    { first: 8 },
+    { label: "Drafts", first: 8 },
   );
 }
 

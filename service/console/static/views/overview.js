@@ -118,11 +118,6 @@ export default {
     const step = Object.hasOwn(YEARS_SHOWN, parameters.step) ? parameters.step : "month";
     const choice = (one) =>
       el("a", { href: changed({ step: one }), "aria-current": one === step && "true" }, one);
-    setHeading(
-      null,
-      `As of ${day(asOf)}`,
-      el("span", { class: "steps" }, "Chart by", Object.keys(YEARS_SHOWN).map(choice)),
-    );
     const start = [
       `${yearOf(asOf) - YEARS_SHOWN[step]}-12-31`,
       outline.opening_date ?? outline.first_date ?? asOf,
@@ -134,6 +129,16 @@ export default {
       ask("GetSeries", { from_date: [start, asOf].sort()[0], to_date: asOf, step }),
       ask("GetImrUnamortized"),
     ]);
+    const closed = (avr.filed || avr.opening) && [
+      " · ",
+      link(pageAt("filed"), "Filed and restated"),
+    ];
+    setHeading(
+      null,
+      `As of ${day(asOf)}`,
+      closed,
+      el("span", { class: "steps" }, "Chart by", Object.keys(YEARS_SHOWN).map(choice)),
+    );
     return [
       headlines(avr.lines, imr.lines, holdings),
       el(
