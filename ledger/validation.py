@@ -123,7 +123,7 @@ def _respell(value: Any, annotation: Any) -> Any:
     """Rewrites equivalent spellings, such as a JSON number or a null, into the wire form."""
     shape = shape_of(annotation)
     number = isinstance(value, int | float | Decimal) and not isinstance(value, bool)
-    if shape.is_event:
+    if shape.is_event or (isinstance(value, list | dict) and len(value) > limits.LIST_ITEMS):
         return value
     if shape.is_struct and isinstance(value, Mapping):
         fields = fields_of(shape.base)
@@ -179,6 +179,8 @@ def _cause(struct: type[msgspec.Struct], error: ErrorDetails) -> str:
     path, value = error["loc"], error["input"]
     if error["type"] == "missing":
         return "is required"
+    if error["type"] == "too_long":
+        return f"has {len(value)} items, and the limit is {limits.LIST_ITEMS}"
     if error["type"] in ("extra_forbidden", "invalid_key"):
         known = list(fields_of(_shape_at(struct, path[:-1]).base))
         return f"is not a known field{_suggestion(path[-1], known)}"
@@ -212,7 +214,7 @@ def parse(struct: type[S], fields: Mapping[str, Any]) -> S:
                     field=".".join(str(step)[:60] for step in error["loc"] if step != "[key]"),
                     cause=_cause(struct, error),
                 )
-                for error in refusal.errors()[:100]
+                for error in refusal.errors(include_url=False)[:100]
             ) from None
     try:
         return msgspec.convert(wire, struct)

@@ -122,8 +122,7 @@ def test_a_list_over_the_limit_is_one_short_error(books):
     balances = [{"amount": "1"}] * (limits.LIST_ITEMS + 1)
     error = refused(books, event("exposures", "2024-12-31", source="feed", balances=balances))
     assert [problem.field for problem in error.problems] == ["balances"]
-    assert str(limits.LIST_ITEMS) in str(error)
-    assert len(str(error)) < 300
+    assert error.problems[0].cause == "has 200001 items, and the limit is 200000"
 
 
 @pytest.mark.parametrize(
