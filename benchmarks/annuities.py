@@ -13,6 +13,7 @@ import sys
 import time
 from collections.abc import Callable
 from datetime import date, timedelta
+from statistics import fmean
 from typing import NamedTuple
 
 import numpy as np
@@ -250,16 +251,16 @@ def main() -> int:
 
     kernel_flows(sample_block(10), paths)  # Compile, and load the mortality tables.
     # The short run is timed on both sides of the long one, so that a drifting load cancels out.
-    before = timed("kernel", kernel_flows, small, paths)
+    short = [timed("kernel", kernel_flows, small, paths) for _ in range(3)]
     scaled = timed("kernel", kernel_flows, large, paths)
-    after = timed("kernel", kernel_flows, small, paths)
-    wall, cpu = (before.wall + after.wall) / 2, (before.cpu + after.cpu) / 2
+    short += [timed("kernel", kernel_flows, small, paths) for _ in range(3)]
+    wall, cpu = fmean(each.wall for each in short), fmean(each.cpu for each in short)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     peak_gib = peak / 2**30 if sys.platform == "darwin" else peak / 2**20
     plain = timed("NumPy", numpy_flows, small, paths)
 
-    gap = float((np.abs(before.flows - plain.flows) / np.maximum(np.abs(plain.flows), 1)).max())
-    amounts = [cte(small, paths, each.flows) for each in (before, plain)]
+    gap = float((np.abs(short[0].flows - plain.flows) / np.maximum(np.abs(plain.flows), 1)).max())
+    amounts = [cte(small, paths, each.flows) for each in (short[0], plain)]
     print(f"CTE 70 above surrender value: kernel {amounts[0]:,.2f}, NumPy {amounts[1]:,.2f}")
     print(f"largest relative gap in any flow  {gap:.1e}  (target: under 1e-8)")
     print(f"speed-up  {plain.wall / wall:.1f}× wall, {plain.cpu / cpu:.1f}× CPU  (target: 5×)")
