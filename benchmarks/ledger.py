@@ -98,13 +98,13 @@ def measure(backend: str, folder: Path) -> Figures:
             measured(sys.executable, "-m", "benchmarks.peer", events, location).output
         )
     with scratch_database(backend, folder, "imported") as location:
-        for name, *arguments in (("import", events), ("rebuild",), ("export", folder / "pack.zip")):
+        for name, *arguments in (("import", events), ("rebuild",), ("export", folder / "pack.jsonl.gz")):
             say(f"{backend}: {name}")
             figures[name], figures[f"{name}_mib"], _ = statledger(
                 name, *arguments, "--db", location
             )
             figures.setdefault("bytes", stored_bytes(location))
-        (folder / "pack.zip").unlink()
+        (folder / "pack.jsonl.gz").unlink()
         figures["cold"] = statledger("report", "avr", "--as-of", LAST_DAY, "--db", location).seconds
     measure_server(backend, folder, figures)
     return figures
