@@ -1,6 +1,7 @@
 """Measures the ledger against the `eventsourcing` package. docs/performance.md has the method."""
 
 import argparse
+import compileall
 import json
 import random
 import statistics
@@ -98,7 +99,11 @@ def measure(backend: str, folder: Path) -> Figures:
             measured(sys.executable, "-m", "benchmarks.peer", events, location).output
         )
     with scratch_database(backend, folder, "imported") as location:
-        for name, *arguments in (("import", events), ("rebuild",), ("export", folder / "pack.jsonl.gz")):
+        for name, *arguments in (
+            ("import", events),
+            ("rebuild",),
+            ("export", folder / "pack.jsonl.gz"),
+        ):
             say(f"{backend}: {name}")
             figures[name], figures[f"{name}_mib"], _ = statledger(
                 name, *arguments, "--db", location
@@ -165,6 +170,9 @@ def main() -> None:
         "--backends", nargs="+", choices=("sqlite", "postgresql"), default=["sqlite"]
     )
     options = parser.parse_args()
+    # As installing does. Without it, each process may compile the product again as it starts.
+    for package in ("ledger", "projections", "service", "protos"):
+        compileall.compile_dir(package, quiet=1)
     Path("bench").mkdir(exist_ok=True)
     with tempfile.TemporaryDirectory(dir="bench") as name:
         folder = Path(name).absolute()

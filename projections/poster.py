@@ -9,15 +9,7 @@ from datetime import date
 from typing import Protocol
 
 from ledger.events.base import COMPANY, EXCHANGES, SECURITY, STANDALONE, Event, Void
-from ledger.events.lots import (
-    DerivativeGain,
-    Exchange,
-    Impairment,
-    MortgageStatus,
-    Purchase,
-    RatingChange,
-    Valuation,
-)
+from ledger.events.lots import Exchange
 from ledger.postings import PostingRow, day_number
 from projections.facts import Facts, Logged, Treaty, in_effect
 from projections.families import Families
@@ -25,10 +17,9 @@ from projections.fold import Fold
 from projections.holdings.cession import ambiguous_values, value_ceded_lots
 from projections.holdings.lot import Book, Fault
 from projections.reach import Reach, reach_of
+from projections.refold import KEEP_QUANTITY, Refold, changed, refold_lots
 from projections.replay import run
 
-# These leave quantities alone, so they cannot change which lots an oldest-first sale takes.
-_KEEP_QUANTITY = (Valuation, Impairment, RatingChange, MortgageStatus, DerivativeGain)
 CACHED_LOTS = 600_000
 
 
@@ -43,30 +34,6 @@ class History(Protocol):
 
     def namesakes(self, lots: Collection[str]) -> list[str]:
         """The streams that use one of these lot names, where another stream does too."""
-
-
-def difference(before: list[PostingRow], after: list[PostingRow]) -> Iterator[PostingRow]:
-    """The postings that turn one fold's results into another's."""
-    same = set(before).intersection(after)
-    if sum(map(same.__contains__, before)) + sum(map(same.__contains__, after)) != 2 * len(same):
-        same = set()  # some posting is repeated, so every one has to be counted
-    net: dict[tuple[int, int, str, int, str, str, str], int] = {}
-    for postings, sign in ((before, -1), (after, 1)):
-        for posting in postings:
-            if posting not in same:
-                known_at, day, key, cents, event, security, lot, rule = posting
-                name = known_at, day, key, event, security, lot, rule
-                net[name] = net.get(name, 0) + sign * cents
-    for (known_at, day, key, event, security, lot, rule), cents in net.items():
-        if cents:
-            yield known_at, day, key, cents, event, security, lot, rule
-
-
-def _changed(events: list[Logged], event: Event) -> Event:
-    """The event that arrives, or the one that it voids."""
-    if isinstance(event, Void):
-        return next(other for _, other in events if other.id == event.target)
-    return event
 
 
 class Poster:
@@ -89,33 +56,57 @@ class Poster:
         postings, self.fold.postings = self.fold.postings, []
         return postings
 
-    def post(self, position: int, event: Event, stream: str, lot: str) -> None:
+    def post(self, events: Iterable[tuple[int, Event, str, str]]) -> None:
+        """Posts stored events, each given with its position, stream and lot."""
         fold = self.fold
-        fold.known_at = position
-        book = fold.books.get(stream)
-        if book is None or stream in (COMPANY, EXCHANGES):
+        cached, apply = fold.books.get, fold.apply
+        last_date, day = date.min, 0
+        for position, event, stream, lot in events:
+            fold.known_at = position
             if stream == COMPANY:
-                return self._post_fact(position, event)
+                self._post_fact(position, event)
+                continue
             if stream == EXCHANGES:
-                return self._post_exchange(position, event)
-            book = self._load(stream, position - 1)
+                self._post_exchange(position, event)
+                continue
+            book = cached(stream) or self._load(stream, position - 1)
+            if event.date != last_date:
+                last_date, day = event.date, day_number(event.date)
+            in_order = day >= book.last_day or (
+                lot and day >= book.last_days.get(lot, 0) and day >= book.last_days.get("", 0)
+            )
+            if in_order and day >= fold.facts.last_cession_day and type(event) is not Void:
+                apply(position, day, event, book, lot)
+                if book.faults:
+                    self.faulty.add(stream)
+            else:
+                self._post_late(book, stream, lot, (position, event))
+        for stream in self._standalone:  # nothing later builds on these
+            if stream not in self.faulty:
+                fold.books.pop(stream, None)
+        self._standalone.clear()
 
-        on = event.date
-        day = on.year * 10_000 + on.month * 100 + on.day
-        days = book.last_days
-        in_order = day >= book.last_day or (
-            lot and day >= days.get(lot, 0) and day >= days.get("", 0)
+    def _post_late(self, book: Book, stream: str, lot: str, arrival: Logged) -> None:
+        (position, event), facts = arrival, self.fold.facts
+        refolds = refold_lots(
+            book,
+            (stream, lot),
+            arrival,
+            facts,
+            lambda name: self.history.lot(stream, name, position),
         )
-        if in_order and day >= fold.facts.last_cession_day and type(event) is not Void:
-            fold.apply(position, day, event, book, lot)
+        if refolds is None:
+            self._refold(stream, arrival, facts)
+        else:
+            for refold in refolds:
+                self._settle(refold, arrival)
             if book.faults:
                 self.faulty.add(stream)
-            return None
-        if not (lot and self._refold_lot(position, event, stream, lot, book)):
-            self._refold(stream, (position, event), fold.facts)
-        if day < fold.facts.last_cession_day and not isinstance(event, _KEEP_QUANTITY):
-            self._cessions_changed |= any(lot in t.terms.market_values for t in fold.facts.cessions)
-        return None
+        if not isinstance(event, KEEP_QUANTITY):
+            self._cessions_changed |= any(
+                event.date <= terms.date and lot in terms.market_values
+                for _, _, terms, _ in facts.cessions
+            )
 
     def _load(self, stream: str, through: int) -> Book:
         if stream.startswith(STANDALONE):
@@ -141,56 +132,18 @@ class Poster:
             if book.faults:
                 self.faulty.add(member)
 
-    def _pair(self, events: list[Logged], position: int, old_facts: Facts) -> tuple[Fold, Fold]:
-        """The events folded without and with the one at this position."""
-        earlier = in_effect(pair for pair in events if pair[0] < position)
-        before = run(Fold(old_facts, position), earlier)
-        return before, run(Fold(self.fold.facts, position), in_effect(events))
-
-    def _settle(self, before: Fold, after: Fold, arrival: Logged) -> None:
-        self.fold.postings.extend(difference(before.postings, after.postings))
-        for stream, book in after.books.items():
-            for name in book.faults.keys() - before.book(stream).faults.keys():
-                self.blamed[name[0], name[1], book.faults[name].event.id] = arrival
+    def _settle(self, refold: Refold, arrival: Logged) -> None:
+        self.fold.postings.extend(refold.difference())
+        for stream, book in refold.after.books.items():
+            if book.faults:
+                for name in book.faults.keys() - refold.before.book(stream).faults.keys():
+                    self.blamed[name[0], name[1], book.faults[name].event.id] = arrival
 
     def _refold(self, stream: str, arrival: Logged, old_facts: Facts) -> None:
         events = self.families.events(self.history, stream, arrival[0])
-        before, after = self._pair(events, arrival[0], old_facts)
-        self._settle(before, after, arrival)
-        self._keep(stream, after)
-
-    def _refold_lot(self, position: int, event: Event, stream: str, lot: str, book: Book) -> bool:
-        """Refolds one lot alone, unless that could give another result than its whole stream."""
-        if book.tangled or lot in book.coupled:
-            return False
-        logged = self.history.lot(stream, lot, position)
-        reached = any(
-            (day_number(other.acquired or other.date), at) <= book.frontier
-            for at, other in logged
-            if type(other) is Purchase
-        )
-        events = [*logged, *book.ratings, *book.takes.get(lot, {}).items()]
-        if reached and not isinstance(_changed(logged, event), _KEEP_QUANTITY):
-            return False
-        before, after = self._pair(events, position, self.fold.facts)
-        was, now = before.book(stream), after.book(stream)
-        if now.tangled or (reached and (was.faults or now.faults)):
-            return False
-
-        self._settle(before, after, (position, event))
-        if lot in now.lots:
-            book.unsorted |= lot not in book.lots or book.lots[lot].order != now.lots[lot].order
-            book.lots[lot] = now.lots[lot]
-        else:
-            book.lots.pop(lot, None)
-        book.last_days[lot] = now.last_days.get(lot, 0)
-        book.last_day = max(book.last_day, now.last_day)
-        if book.faults or now.faults:
-            book.faults = {
-                name: f for name, f in book.faults.items() if name[1] != lot
-            } | now.faults
-            self.faulty.add(stream)
-        return True
+        refold = Refold.of(events, arrival[0], old_facts, self.fold.facts)
+        self._settle(refold, arrival)
+        self._keep(stream, refold.after)
 
     def _post_exchange(self, position: int, event: Event) -> None:
         self.families.add((position, event))
@@ -200,7 +153,7 @@ class Poster:
         events = self.history.stream(COMPANY, position)
         old, new = self.fold.facts, Facts(events)
         self.fold.facts = new
-        reach = reach_of(_changed(events, event), isinstance(event, Void), new.opening)
+        reach = reach_of(changed(events, event), isinstance(event, Void), new.opening)
         streams = {
             COMPANY,
             *self.faulty,
@@ -226,7 +179,11 @@ class Poster:
 
     def _revalue(self, streams: set[str], arriving: Treaty | None, position: int) -> None:
         """Values the cached books for a new cession, and marks the others for a refold."""
-        for stream in self.history.streams(*Reach(prefix=SECURITY), position):
+        if self._complete:
+            securities = [stream for stream in self.fold.books if stream.startswith(SECURITY)]
+        else:
+            securities = self.history.streams(*Reach(prefix=SECURITY), position)
+        for stream in securities:
             book = self.fold.books.get(stream)
             related = len(self.families.of(stream)) > 1
             if arriving is None or book is None or related or book.last_day > arriving.day:
@@ -237,7 +194,7 @@ class Poster:
                 if book.faults:
                     self.faulty.add(stream)
 
-    def faults(self, position: int) -> list[tuple[Fault, Logged | None]]:
+    def faults(self) -> list[tuple[Fault, Logged | None]]:
         """Each event that is impossible now, with the later arrival that made it so, if any."""
         self.faulty = {stream for stream in self.faulty if self.fold.books[stream].faults}
         found = [
@@ -245,14 +202,13 @@ class Poster:
             for stream in self.faulty
             for (position, lot), fault in self.fold.books[stream].faults.items()
         ]
-        if self._cessions_changed:
-            self._cessions_changed = False
-            found += ((fault, None) for fault in self._ambiguous_values(position))
         return sorted(found, key=lambda pair: (pair[0].position, str(pair[0].error)))
 
-    def _ambiguous_values(self, position: int) -> Iterator[Fault]:
+    def ambiguous_values(self, position: int) -> Iterator[Fault]:
         """Market values whose lot name fits two securities' lots, which no one book can see."""
-        for treaty in self.fold.facts.cessions:
+        cessions = self.fold.facts.cessions if self._cessions_changed else []
+        self._cessions_changed = False
+        for treaty in cessions:
             streams = self.history.namesakes(treaty.terms.market_values.keys())
             books: list[Book] = []
             for stream in self.families.one_of_each(streams):
@@ -268,13 +224,6 @@ class Poster:
                 self.fold.books.pop(member, None)
                 self.faulty.discard(member)
                 self._complete = False
-
-    def trim(self) -> None:
-        """Drops the books of standalone events, which nothing later builds on."""
-        for stream in self._standalone:
-            if stream not in self.faulty:
-                self.fold.books.pop(stream, None)
-        self._standalone.clear()
 
     def shrink(self) -> None:
         """Keeps the cache within its bound, dropping the books that have been idle longest."""

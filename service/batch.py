@@ -93,16 +93,15 @@ class Batch:
             self.head = self._log.append(self.head, new, recorded_at, actor)
             self._rows.extend(numbers)
             self.streams.update([pending.stream for pending in new])
-            post = poster.post
-            for event, _, stream, lot in new:
-                position += 1
-                post(position, event, stream, lot)
-            self._derived.add(poster.take(), position)
-            poster.trim()
+            if new:
+                events, _, streams, lots = zip(*new, strict=True)
+                poster.post(zip(itertools.count(position + 1), events, streams, lots))
+                self._derived.add(poster.take(), self.head.position)
         self.duplicates, self.duplicate_ids = admission.duplicates, admission.duplicate_ids
 
         errors = self._invalid + admission.refusals
-        for fault, cause in poster.faults(self.head.position):
+        ambiguous = ((fault, None) for fault in poster.ambiguous_values(self.head.position))
+        for fault, cause in (*poster.faults(), *ambiguous):
             # After a row that could not be read, its security's other faults are only echoes.
             if getattr(fault.event, "security", "") not in self._doubtful:
                 errors.append(self._explained(fault, cause))

@@ -24,7 +24,7 @@ from ledger.events.fields import Name, Position
 from ledger.validation import parse
 from service.application import Application
 from service.chain_check import ChainCheck, Damage, Trust
-from service.rebuild import Progress, no_progress, rebuild
+from service.rebuild import Progress, impossible_events, no_progress, rebuild
 from service.signing import Checkpoint, Hex32
 from service.verification import index_columns, place_of
 
@@ -185,4 +185,4 @@ def restore(application: Application, pack: Pack, progress: Progress = no_progre
                 rows, places, size = [], {}, 0
         log.session.insert("events", rows)
         poster = rebuild(log, lambda done, _: progress(total + done, 2 * total))
-        return [f"event {fault.event.id!r}: {fault.error}" for fault, _ in poster.faults(total)]
+        return impossible_events(poster)

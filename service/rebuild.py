@@ -5,7 +5,7 @@ from typing import Any
 
 from ledger.postings import PostingRow
 from ledger.store.derived import Derived, DerivedWriter, State
-from ledger.store.log import Log, decoded
+from ledger.store.log import Log, read_events
 from projections.poster import Poster
 
 # Raise it whenever a change to the code or the built-in rules would change any posting. Derived
@@ -21,15 +21,14 @@ def no_progress(done: int, total: int) -> None:
 
 def post_rows(poster: Poster, rows: list[Any]) -> None:
     """Posts stored rows of position, body, stream and lot."""
-    post = poster.post
-    for (position, event), (_, _, stream, lot) in zip(decoded(rows), rows, strict=True):
-        post(position, event, stream, lot)
-    poster.trim()
+    if rows:
+        positions, bodies, streams, lots = zip(*rows, strict=True)
+        poster.post(zip(positions, read_events(bodies), streams, lots, strict=True))
 
 
-def impossible_events(poster: Poster, position: int) -> list[str]:
+def impossible_events(poster: Poster) -> list[str]:
     """Stored events that today's rules would refuse. They have no effect."""
-    return [f"event {fault.event.id!r}: {fault.error}" for fault, _ in poster.faults(position)]
+    return [f"event {fault.event.id!r}: {fault.error}" for fault, _ in poster.faults()]
 
 
 def repost(log: Log, poster: Poster, through: int) -> Iterator[tuple[int, list[PostingRow]]]:

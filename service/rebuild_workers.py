@@ -10,7 +10,6 @@ import operator
 import os
 import subprocess
 import sys
-import zlib
 from collections.abc import Iterator
 from typing import IO
 
@@ -54,17 +53,29 @@ def _fold_share(log: Log, share: Share) -> Iterator[Posted]:
     tied = {stream: families.of(stream)[0] for stream in families.streams()}
     exchanged = {position: families.given_up(event) for position, event in families.exchanges}
 
+    # A stream's last character picks its worker, since the database can work that out too.
     def owns(stream: str) -> bool:
-        return zlib.crc32(tied.get(stream, stream).encode()) % share.workers == share.index
+        return ord(tied.get(stream, stream)[-1]) % share.workers == share.index
 
+    last = (
+        "unicode(substr(stream, -1)) % ?"
+        if log.session.sqlite
+        else "mod(ascii(right(stream, 1)), ?)"
+    )
+    among, shared = log.session.among([COMPANY, EXCHANGES, *tied])
+    test = f"{last} = ? OR stream || '' {among}"
     poster = Poster(log, 0, owns)
-    for number, page in enumerate(log.pages("position, body, stream, lot", 0, share.through), 1):
-        rows = [row for row in page if row[2] == COMPANY or owns(exchanged.get(row[0], row[2]))]
+    pages = log.pages(
+        "position, body, stream, lot", 0, share.through, test, share.workers, share.index, shared
+    )
+    for number, rows in enumerate(pages, 1):
+        if tied:
+            rows = [row for row in rows if row[2] == COMPANY or owns(exchanged.get(row[0], row[2]))]
         post_rows(poster, rows)
         yield Posted(poster.take())
         if number % 100 == 0:
             poster.shrink()
-    yield Posted(impossible=impossible_events(poster, share.through))
+    yield Posted(impossible=impossible_events(poster))
 
 
 def _work() -> None:
@@ -124,7 +135,7 @@ def rebuild_committed(database: Database, log: Log, progress: Progress) -> list[
     """Rebuilds from a log whose events are all committed, and lists those that are impossible."""
     through, workers = log.head().position, worker_count()
     if through < FEWEST_EVENTS or workers < 2:
-        return impossible_events(rebuild(log, progress), through)
+        return impossible_events(rebuild(log, progress))
     location = database.name if database.sqlite else database.url.render_as_string(False)
     with contextlib.ExitStack() as running:
         pipes = [

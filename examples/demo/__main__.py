@@ -55,7 +55,9 @@ def late_downgrade(events: list[dict]) -> tuple[dict, dict]:
     """A downgrade dated before the largest loss on a sound bond in 2025, and that sale."""
     lots = {event["lot"]: event for event in events if event["type"] == "purchase"}
 
-    rerated = {event["security"] for event in events if event["type"] in ("rating_change", "default")}
+    rerated = {
+        event["security"] for event in events if event["type"] in ("rating_change", "default")
+    }
 
     def loss(sale: dict) -> Decimal:
         lot = {} if sale["security"] in rerated else lots.get(sale.get("lot"), {})

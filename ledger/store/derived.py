@@ -23,6 +23,7 @@ BLOCK_POSTINGS = 4096
 # A batch whose dates are scattered would write a version of thousands of days in each chunk.
 EVENTS_PER_ROLLED_DAY = 16
 MOST_UNROLLED_EVENTS = 20_000
+_PERIODS_REMEMBERED = 500
 MARK = 0  # a period with no sums, whose versions are the positions of the roll-ups
 
 Totals = dict[str, int]
@@ -179,13 +180,14 @@ class DerivedWriter(Derived):
         self.version, self.position, self.rolled, self.unrolled = state
         self._stored_through = state.position  # postings up to here are not yet in `_days`
         self._days: dict[int, Totals] = defaultdict(dict)
+        self._latest: dict[int, Totals] = {}  # the versions that this writer has read or written
 
     def add(self, postings: list[PostingRow], through: int) -> None:
         """Stores the postings that became known since the last call."""
         rows = []
         for part, start in enumerate(range(0, len(postings), BLOCK_POSTINGS)):
             block = postings[start : start + BLOCK_POSTINGS]
-            days = [posting[1] for posting in block]
+            days = {posting[1] for posting in block}
             packed = zlib.compress(_encode(block), 1)
             rows.append(
                 (self.company_id, block[0][0], part, block[-1][0], min(days), max(days), packed)
@@ -216,16 +218,19 @@ class DerivedWriter(Derived):
             for block in self.since_rollup(self.rolled, self._stored_through):
                 add_by_day(self._days, block)
         periods = by_period(self._days)
-        test, values = self.session.among(periods.keys())
-        known = dict(self.versions(test, self.rolled, values))
-        self.session.insert("periods", [(self.company_id, p) for p in periods if p not in known])
+        if len(self._latest) > _PERIODS_REMEMBERED:
+            self._latest.clear()
+        if unread := periods.keys() - self._latest.keys():
+            test, values = self.session.among(unread)
+            self._latest.update(self.versions(test, self.rolled, values))
+            new = unread - self._latest.keys()
+            self.session.insert("periods", [(self.company_id, period) for period in new])
         rows = [(self.company_id, MARK, self.position, b"{}")]
         for period, totals in periods.items():
-            if period in known:
-                add_totals(known[period], totals)
-            rows.append(
-                (self.company_id, period, self.position, _encode(known.get(period, totals)))
-            )
+            latest = self._latest.setdefault(period, totals)
+            if latest is not totals:
+                add_totals(latest, totals)
+            rows.append((self.company_id, period, self.position, _encode(latest)))
         self.session.insert("rollups", rows)
         self._days.clear()
         self.rolled, self.unrolled = self.position, 0

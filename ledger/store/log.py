@@ -1,7 +1,8 @@
 """One company's log, inside one transaction."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from datetime import date
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import msgspec
@@ -39,12 +40,16 @@ class Filter(NamedTuple):
     text: str | None = None  # anywhere in the stored JSON, in any case of ASCII letters
 
 
-def decoded(rows: Sequence[Any]) -> list[tuple[int, Event]]:
-    """Rows that begin with a position and a body, as positions and events."""
+def read_events(bodies: Iterable[bytes]) -> list[Event]:
     try:
-        return [(row[0], decode(row[1])) for row in rows]
+        return list(map(decode, bodies))
     except (msgspec.MsgspecError, TypeError, UnicodeError) as error:
         raise DamagedLedger(f"a stored event cannot be read ({error}); run verify") from None
+
+
+def decoded(rows: Sequence[Any]) -> list[tuple[int, Event]]:
+    """Rows that begin with a position and a body, as positions and events."""
+    return list(zip(map(itemgetter(0), rows), read_events(map(itemgetter(1), rows)), strict=True))
 
 
 def companies(session: Session) -> list[str]:
@@ -153,14 +158,16 @@ class Log:
         given = [pair for pair in tests if pair[1] is not None]
         return "".join(f" AND {test}" for test, _ in given), [value for _, value in given]
 
-    def pages(self, columns: str, after: int, through: int) -> Iterator[list[Any]]:
-        """The log in pages of rows. The first column must be the position."""
+    def pages(
+        self, columns: str, after: int, through: int, test: str = "TRUE", *values: object
+    ) -> Iterator[list[Any]]:
+        """The rows that pass a test, from each `PAGE` positions of the log in turn."""
         while after < through:
             last = min(after + PAGE, through)
             yield self.session.rows(
                 f"SELECT {columns} FROM events WHERE company_id = ? AND position > ? "
-                "AND position <= ? ORDER BY position",
-                self.company_id, after, last,
+                f"AND position <= ? AND ({test}) ORDER BY position",
+                self.company_id, after, last, *values,
             )  # fmt: skip
             after = last
 

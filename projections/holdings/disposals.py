@@ -25,7 +25,8 @@ _EVERY_POSITION = 2**63
 
 def _matches(lot: Lot, event: Disposal) -> bool:
     terms = lot.terms
-    return event.account in (None, terms.account) and event.segment in (None, terms.segment)
+    placed = event.account in (None, terms.account) and event.segment in (None, terms.segment)
+    return placed and terms.date <= event.date
 
 
 def _too_much(event: Disposal, held: int) -> ImpossibleHistory:
@@ -88,6 +89,8 @@ def _dispose(fold: Fold, book: Book, lot: Lot, event: Disposal) -> None:
     if part.hedge or part.fair_losses:
         release_hedge(fold, part, sold, *destination)
     carrying.move(fold, lot, rest, "disposal")
+    if fold.day > book.last_taken_day:
+        book.last_taken_day = fold.day
     if rest:
         book.lots[terms.lot] = rest
     else:
@@ -138,6 +141,25 @@ def _parts(event: Disposal, chosen: list[tuple[Lot, int]]) -> list[Disposal]:
     return parts
 
 
+def _couples(event: Disposal, chosen: list[tuple[Lot, int]]) -> bool:
+    """Whether each lot's part depends on the others' book values."""
+    return len(chosen) > 1 and {event.book_value, *_shared_by_gain(event)} != {None}
+
+
+def late_parts(book: Book, event: Disposal) -> list[tuple[Lot, Disposal]] | None:
+    """Each lot's part of an earlier-dated disposal, if quantities alone decide them.
+
+    No lot may have been disposed of or transferred since its date.
+    """
+    try:
+        chosen = _choose(book, event)
+        if _couples(event, chosen) or any(lot.terms.lot in book.coupled for lot, _ in chosen):
+            return None
+        return [(lot, part) for (lot, _), part in zip(chosen, _parts(event, chosen), strict=True)]
+    except LedgerError:
+        return None
+
+
 @folds(Sale, Maturity, Call, Paydown)
 def disposal(fold: Fold, book: Book, event: Disposal) -> None:
     if event.lot:
@@ -161,7 +183,7 @@ def disposal(fold: Fold, book: Book, event: Disposal) -> None:
     book.frontier = max(book.frontier, reached)
     for (lot, _), part in zip(chosen, parts, strict=True):
         book.takes.setdefault(lot.terms.lot, {})[fold.position] = part
-    if len(chosen) > 1 and {event.book_value, *_shared_by_gain(event)} != {None}:
+    if _couples(event, chosen):
         book.coupled = book.coupled if isinstance(book.coupled, set) else set()
         book.coupled.update(lot.terms.lot for lot, _ in chosen)
     return None

@@ -54,8 +54,8 @@ class Book:
     """The state that folding one stream leaves."""
 
     __slots__ = (
-        "coupled", "faults", "frontier", "last_day", "last_days", "lots", "ratings", "state", "takes",
-        "tangled", "unsorted",
+        "coupled", "faults", "frontier", "last_day", "last_days", "last_taken_day", "lots",
+        "ratings", "state", "takes", "tangled", "unsorted",
     )  # fmt: skip
 
     def __init__(self) -> None:
@@ -67,6 +67,7 @@ class Book:
 
         # The rest tells when one lot can be refolded without the others.
         self.last_days: dict[str, int] = {}  # by lot; "" for events about the whole stream
+        self.last_taken_day = 0  # of the last disposal or transfer
         self.ratings: list[tuple[int, Event]] = []  # the designation changes that name no lot
         self.frontier = (0, 0)  # the youngest lot that a disposal without a lot has reached
         self.takes: dict[str, dict[int, Disposal]] = {}  # each lot's parts of those, by position

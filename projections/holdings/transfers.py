@@ -78,6 +78,7 @@ def transfer(fold: Fold, book: Book, event: Transfer) -> None:
     new = replace(moved, account=account, terms=terms)
     _carry_over(fold, moved, new, event.date, "transfer")
     carrying.move(fold, lot, new, "transfer")
+    book.last_taken_day = max(book.last_taken_day, fold.day)
     book.lots[event.lot] = new
 
 

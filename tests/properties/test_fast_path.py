@@ -17,7 +17,7 @@ from projections.sums import Sums
 from service import rebuild_workers
 from service.application import Application
 from service.reserves import Reserves
-from tests.books import Books
+from tests.books import Books, rate, sell, value
 from tests.histories import History
 
 
@@ -103,3 +103,26 @@ def test_an_answer_at_a_position_never_changes(books, seed):
         for query, answer in answers:
             assert ask(**query) == answer, (query, rebuilt)
         books.ask("Rebuild")
+
+
+@pytest.mark.parametrize("seed", range(300, 306))
+def test_files_sorted_by_event_type_equal_a_plain_replay(books, seed):
+    """Purchases, then ratings and values, then sales that mostly name no lot."""
+    history = History(seed)
+    history.write([books], 0)
+    draw = history.random
+    purchases = [history.purchase() for _ in range(60)]
+    bonds = [lot for lot in purchases if lot["security"] == "B1"]
+    changes = [rate(history.day(), "B1", history.designation("B1")) for _ in range(4)]
+    for lot in bonds:
+        changes.append(value(max(lot["date"], history.day()), "B1", 990, lot=lot["lot"]))
+    sales = [
+        sell(day, "B1", draw.choice((200, 700, 1300)), 650, segment=draw.choice((None, "life")))
+        for day in sorted(history.day() for _ in range(25))
+    ]
+    for event in (*purchases, *changes, *sales, *(history.about_a_lot() for _ in range(15))):
+        with contextlib.suppress(LedgerError):
+            books.add(event)
+            history.stored.append(event)
+    assert sum(sale in history.stored for sale in sales) > 1
+    check_against_replay(books, history)
