@@ -2,7 +2,6 @@
 
 import argparse
 import compileall
-import json
 import random
 import statistics
 import sys
@@ -12,12 +11,20 @@ from collections import defaultdict, deque
 from pathlib import Path
 
 from benchmarks import workload
-from benchmarks.processes import measured, peak_mib, scratch_database, statledger, stored_bytes
+from benchmarks.processes import (
+    measured,
+    peak_mib,
+    running_peer,
+    scratch_database,
+    statledger,
+    stored_bytes,
+)
 from benchmarks.workload import FIVE_YEARS_BACK, LAST_DAY, p95, random_report, timed
 from examples.demo.__main__ import serving
 from service.cli.tables import Table, print_table
 from statledger import Client
 
+ROUNDS = 3
 REPORTS = 400
 LATE_LOTS = 60
 LATE_KINDS = ("valuation", "sale", "rating_change")
@@ -92,25 +99,30 @@ def measure_server(backend: str, folder: Path, figures: Figures) -> None:
 
 
 def measure(backend: str, folder: Path) -> Figures:
-    events, figures = folder / "large.jsonl", {}
-    with scratch_database(backend, folder, "peer") as location:
-        say(f"{backend}: the peer")
-        figures |= json.loads(
-            measured(sys.executable, "-m", "benchmarks.peer", events, location).output
+    events, pack, figures = folder / "large.jsonl", folder / "pack.jsonl.gz", {}
+
+    def run(name: str, *arguments: object) -> float:
+        say(f"{backend}: {name}")
+        seconds, peak, _ = statledger(name, *arguments, "--db", location)
+        figures[f"{name}_mib"] = max(peak, figures.get(f"{name}_mib", 0))
+        return seconds
+
+    say(f"{backend}: the peer")
+    with (
+        scratch_database(backend, folder, "peer") as peer_location,
+        scratch_database(backend, folder, "imported") as location,
+        running_peer(events, peer_location) as (figures["store"], replay),
+    ):
+        figures["import"], figures["bytes"] = run("import", events), stored_bytes(location)
+        # These two are short, so a busy moment on the machine would otherwise decide their ratio.
+        replays, rebuilds = zip(*((replay(), run("rebuild")) for _ in range(ROUNDS)), strict=True)
+        figures["replay"], figures["rebuild"] = (
+            statistics.median(replays),
+            statistics.median(rebuilds),
         )
-    with scratch_database(backend, folder, "imported") as location:
-        for name, *arguments in (
-            ("import", events),
-            ("rebuild",),
-            ("export", folder / "pack.jsonl.gz"),
-        ):
-            say(f"{backend}: {name}")
-            figures[name], figures[f"{name}_mib"], _ = statledger(
-                name, *arguments, "--db", location
-            )
-            figures.setdefault("bytes", stored_bytes(location))
-        (folder / "pack.jsonl.gz").unlink()
-        figures["cold"] = statledger("report", "avr", "--as-of", LAST_DAY, "--db", location).seconds
+        figures["export"] = run("export", pack)
+        pack.unlink()
+        figures["cold"] = run("report", "avr", "--as-of", "2025-12-31")
     measure_server(backend, folder, figures)
     return figures
 

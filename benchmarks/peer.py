@@ -105,7 +105,9 @@ def replay(store):
 if __name__ == "__main__":
     factory, store = open_store(sys.argv[2])
     stored, storing = store_all(store, sys.argv[1])
-    read, reading = replay(store)
-    assert read == stored
+    print(storing, flush=True)
+    for _ in sys.stdin:  # each line asks for one replay
+        read, reading = replay(store)
+        assert read == stored
+        print(reading, flush=True)
     factory.close()
-    print(json.dumps({"store": storing, "replay": reading}))

@@ -6,7 +6,7 @@ import select
 import subprocess
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
@@ -51,6 +51,21 @@ def measured(*command: object) -> Usage:
 
 def statledger(*arguments: object) -> Usage:
     return measured(*STATLEDGER, *arguments)
+
+
+@contextlib.contextmanager
+def running_peer(events: Path, location: str) -> Iterator[tuple[float, Callable[[], float]]]:
+    """Gives the peer's time to store the events, and a function that times one replay."""
+    command = [sys.executable, "-m", "benchmarks.peer", events, location]
+    with subprocess.Popen(
+        command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
+    ) as peer:
+
+        def replay() -> float:
+            print(file=peer.stdin, flush=True)
+            return float(peer.stdout.readline())
+
+        yield float(peer.stdout.readline()), replay
 
 
 @contextlib.contextmanager

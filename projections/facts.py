@@ -6,6 +6,8 @@ from datetime import date
 from decimal import ROUND_HALF_UP, Decimal
 from typing import Any, NamedTuple, TypeVar
 
+from msgspec import Struct
+
 from ledger.errors import ImpossibleHistory, MissingData
 from ledger.events.base import Event, Void
 from ledger.events.company import (
@@ -49,11 +51,20 @@ class Treaty(NamedTuple):
     rule: str
 
 
+class DayTerms(Struct, frozen=True, gc=False):
+    """The elections that each gain of one day needs."""
+
+    tax_rate: tuple[int, int] | None  # as a numerator and a denominator
+    imr_method: str
+    year_end_method: str
+
+
 class Facts:
     def __init__(self, events: Iterable[Logged] = ()) -> None:
         self.events = in_effect(events)
         self._tables: dict[int, Table | None] = {}
         self._rates: dict[int, Decimal] = {}
+        self._days: dict[date, DayTerms] = {}
         self._elections: dict[str, list[tuple[date, Any]]] = {}
         self._by_type: dict[type[Event], list[Any]] = defaultdict(list)
         for _, event in self.events:
@@ -88,6 +99,17 @@ class Facts:
             if since <= on:
                 return value
         return None
+
+    def on(self, day: date) -> DayTerms:
+        terms = self._days.get(day)
+        if terms is None:
+            rate = self.elected("tax_rate", day)
+            terms = self._days[day] = DayTerms(
+                None if rate is None else rate.as_integer_ratio(),
+                self.elected("imr_method", day) or "grouped",
+                self.elected("imr_method", date(day.year, 12, 31)) or "grouped",
+            )
+        return terms
 
     def _treaty_rule(self, terms: Reinsurance) -> str:
         elected = self.elected("reinsurance_threshold", terms.date)

@@ -9,7 +9,7 @@ from ledger.events.company import Account
 from projections.fold import Fold
 from projections.imr.grouped import band_of
 from projections.keys import key
-from projections.money import cents, times
+from projections.money import cents, share
 
 Origin = tuple[str, str]  # the security and lot that a posting names
 NO_LOT = ("", "")
@@ -21,13 +21,13 @@ def tax_on(fold: Fold, gain: int, stated: Decimal | None, on: date) -> int:
         return cents(stated)
     if not gain:
         return 0
-    rate = fold.facts.elected("tax_rate", on)
+    rate = fold.facts.on(on).tax_rate
     if rate is None:
         raise MissingData(
             f"no tax rate is elected on {on}; send an election with tax_rate, or give the tax",
             "tax",
         )
-    return times(gain, rate)
+    return share(gain, *rate)
 
 
 def require_open(fold: Fold) -> None:
@@ -65,6 +65,8 @@ def to_avr(
 def _treaty(fold: Fold, account: Account, segment: str, source: str) -> str:
     if source == "as_if_sold":
         return str(fold.position)
+    if fold.day // 10_000 > fold.facts.last_cession_day // 10_000:
+        return ""
     return fold.facts.cession_before(account.account, segment, fold.day, fold.position)
 
 

@@ -1,9 +1,11 @@
 """The sums of postings through an as-of date, by calendar year. Every report starts from these."""
 
+from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from datetime import date, timedelta
 from fractions import Fraction
+from operator import itemgetter
 
 from ledger.postings import PostingRow, day_number
 from projections.keys import Key, parse_key
@@ -22,13 +24,10 @@ def elapsed(as_of: date) -> Fraction:
 class Sums:
     def __init__(self, as_of: date, by_year: Mapping[int, Mapping[str, int]]) -> None:
         self.as_of = as_of
-        self._amounts: dict[tuple[int, str], Amounts] = defaultdict(list)
-        for year, sums in by_year.items():
-            for stored, amount in sums.items():
-                if amount:
-                    key = parse_key(stored)
-                    self._amounts[year, key.measure].append((key, amount))
-        self.years = sorted({year for year, _ in self._amounts})
+        self.years = sorted(year for year, sums in by_year.items() if any(sums.values()))
+        self._sums = by_year
+        # In order, so that one measure's keys can be found without parsing the others.
+        self._keys = {year: sorted(by_year[year]) for year in self.years}
 
     @classmethod
     def of(cls, postings: Iterable[PostingRow], as_of: date) -> "Sums":
@@ -42,8 +41,17 @@ class Sums:
 
     def in_year(self, year: int, *measures: str) -> Iterator[tuple[Key, int]]:
         """What was posted in one year."""
+        keys = self._keys.get(year, [])
+        amounts: Amounts = []
         for measure in measures:
-            yield from self._amounts.get((year, measure), ())
+            first = bisect_left(keys, f"{measure}\t")
+            found = keys[first : bisect_left(keys, f"{measure}\n", first)]
+            if found:
+                pairs = zip(
+                    map(parse_key, found), map(self._sums[year].__getitem__, found), strict=True
+                )
+                amounts += filter(itemgetter(1), pairs)
+        return iter(amounts)
 
     def balances(self, *measures: str) -> dict[Key, int]:
         """What was posted in all years together."""

@@ -1,6 +1,7 @@
 """One company's log, inside one transaction."""
 
-from collections.abc import Collection, Iterable, Iterator, Sequence
+import functools
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from datetime import date
 from operator import itemgetter
 from typing import Any, NamedTuple
@@ -40,16 +41,25 @@ class Filter(NamedTuple):
     text: str | None = None  # anywhere in the stored JSON, in any case of ASCII letters
 
 
-def read_events(bodies: Iterable[bytes]) -> list[Event]:
+_decode_remembering = functools.lru_cache(maxsize=32)(decode)
+
+
+def _decode_again(body: bytes) -> Event:
+    """Every report reads each treaty, whose thousands of market values are slow to decode."""
+    return _decode_remembering(body) if len(body) > 4096 else decode(body)
+
+
+def read_events(bodies: Iterable[bytes], read: Callable[[bytes], Event] = decode) -> list[Event]:
     try:
-        return list(map(decode, bodies))
+        return list(map(read, bodies))
     except (msgspec.MsgspecError, TypeError, UnicodeError) as error:
         raise DamagedLedger(f"a stored event cannot be read ({error}); run verify") from None
 
 
 def decoded(rows: Sequence[Any]) -> list[tuple[int, Event]]:
     """Rows that begin with a position and a body, as positions and events."""
-    return list(zip(map(itemgetter(0), rows), read_events(map(itemgetter(1), rows)), strict=True))
+    events = read_events(map(itemgetter(1), rows), _decode_again)
+    return list(zip(map(itemgetter(0), rows), events, strict=True))
 
 
 def companies(session: Session) -> list[str]:

@@ -1,5 +1,6 @@
 """Rolls the AVR from its opening to the as-of date, one year's page after another."""
 
+import functools
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -26,6 +27,14 @@ class AvrYear:
     inputs: dict[str, Inputs]
     page: Page
     warnings: list[str]
+
+
+_OTHER_BALANCES = tuple(measure for measure in BALANCE_MEASURES if measure != "book")
+
+
+@functools.cache
+def _book_key(category: str) -> Key:
+    return Key("book", "", "", category)
 
 
 def first_year(sums: Sums, facts: Facts) -> int:
@@ -130,9 +139,16 @@ def roll_avr(
         return [_opening_page(sums.as_of, brought)]
 
     balances: dict[Key, int] = defaultdict(int)
+    book_values: dict[str, int] = defaultdict(int)
     years = []
     for number in range(min([first, *sums.years]), sums.as_of.year + 1):
-        for key, amount in sums.in_year(number, *BALANCE_MEASURES):
+        # Book value is most of the keys, and only its category matters here.
+        for (_, held_in, _, category, _, _), amount in sums.in_year(number, "book"):
+            if held_in in accounts:
+                book_values[category] += amount
+        for category, amount in book_values.items():
+            balances[_book_key(category)] = amount
+        for key, amount in sums.in_year(number, *_OTHER_BALANCES):
             if key.account in accounts:
                 balances[key] += amount
         if number < first:

@@ -15,7 +15,7 @@ from projections.money import share
 from projections.rules.tables import FIRST_YEAR_OF_FORMS
 
 _DIVISIBLE = (
-    "book", "encumbrance", "unrealized", "uncharged", "brought", "charged", "credited", "hedge",
+    "encumbrance", "unrealized", "uncharged", "brought", "charged", "credited", "hedge",
     "fair_gains", "fair_losses",
 )  # fmt: skip
 _divisible = operator.attrgetter(*_DIVISIBLE)
@@ -66,9 +66,11 @@ def divide(lot: Lot, quantity: int) -> tuple[Lot, Lot | None]:
     """The part of a lot with this quantity, and the rest."""
     if quantity == lot.quantity:
         return lot, None
-    part, rest = replace(lot, quantity=quantity), replace(lot, quantity=lot.quantity - quantity)
-    for field, whole in zip(_DIVISIBLE, _divisible(lot), strict=True):
-        if whole:
+    book = share(lot.book, quantity, lot.quantity)
+    part = replace(lot, quantity=quantity, book=book)
+    rest = replace(lot, quantity=lot.quantity - quantity, book=lot.book - book)
+    if any(wholes := _divisible(lot)):
+        for field, whole in zip(_DIVISIBLE, wholes, strict=True):
             amount = share(whole, quantity, lot.quantity)
             setattr(part, field, amount)
             setattr(rest, field, whole - amount)

@@ -20,6 +20,7 @@ from projections.rules import statute
 
 _SHARED_BY_GAIN = ("tax", "interest_part", "fx_gain", "credited_to_contracts")
 _shared_by_gain = operator.attrgetter(*_SHARED_BY_GAIN)
+_UNITS_IN_A_CENT = units(Decimal("0.01"))
 _EVERY_POSITION = 2**63
 
 
@@ -41,9 +42,11 @@ def _too_much(event: Disposal, held: int) -> ImpossibleHistory:
 
 def _par(lot: Lot, quantity: int) -> int:
     terms = lot.terms
-    if terms.par_value is None and terms.asset_class.endswith(("_stock", "_estate", "_fund")):
+    if terms.par_value:
+        return share(cents(terms.par_value), quantity, units(terms.quantity))
+    if terms.asset_class.endswith(("_stock", "_estate", "_fund")):
         raise ImpossibleHistory(f"is required, as {terms.asset_class} has no par", "consideration")
-    return share(cents(terms.par_value or terms.quantity), quantity, units(terms.quantity))
+    return share(quantity, 1, _UNITS_IN_A_CENT)
 
 
 def release_hedge(fold: Fold, lot: Lot, sold: Proceeds, reserve: str, rule: str) -> None:
@@ -53,7 +56,7 @@ def release_hedge(fold: Fold, lot: Lot, sold: Proceeds, reserve: str, rule: str)
     parts = {GAINS: lot.fair_gains, LOSSES: lot.fair_losses}
     parts["other"] = lot.hedge - sum(parts.values())
     for source, net in parts.items():
-        book_gain(fold, lot, sold._replace(source=source), net, (reserve, f"specific_hedge+{rule}"))
+        book_gain(fold, lot, replace(sold, source=source), net, (reserve, f"specific_hedge+{rule}"))
 
 
 def _dispose(fold: Fold, book: Book, lot: Lot, event: Disposal) -> None:
@@ -124,6 +127,21 @@ def _parts(event: Disposal, chosen: list[tuple[Lot, int]]) -> list[Disposal]:
     shares: dict[str, list[int]] = {}
     if event.consideration is not None:
         shares["consideration"] = list(allocate(cents(event.consideration), sizes))
+    if _couples(event, chosen):
+        _share_by_value(event, chosen, shares)
+    parts = []
+    for index, (lot, quantity) in enumerate(chosen):
+        amounts: dict[str, Any] = {field: dollars(split[index]) for field, split in shares.items()}
+        taken = None if quantity == lot.quantity else quantity_of(quantity)
+        parts.append(replace(event, lot=lot.terms.lot, quantity=taken, **amounts))
+    return parts
+
+
+def _share_by_value(
+    event: Disposal, chosen: list[tuple[Lot, int]], shares: dict[str, list[int]]
+) -> None:
+    """Adds each lot's share of the sender's book value, tax and parts of the gain."""
+    sizes = [quantity for _, quantity in chosen]
     costs = [share(lot.book - lot.unrealized, quantity, lot.quantity) for lot, quantity in chosen]
     if event.book_value is not None:
         # Each lot keeps its own cost; only the sender's difference is spread by quantity.
@@ -134,11 +152,6 @@ def _parts(event: Disposal, chosen: list[tuple[Lot, int]]) -> list[Disposal]:
             prices = shares.get("consideration") or [_par(*pair) for pair in chosen]
             gains = [price - cost for price, cost in zip(prices, costs, strict=True)]
             shares[field] = list(allocate(cents(amount), gains if sum(gains) else sizes))
-    parts = []
-    for index, (lot, quantity) in enumerate(chosen):
-        amounts: dict[str, Any] = {field: dollars(split[index]) for field, split in shares.items()}
-        parts.append(replace(event, lot=lot.terms.lot, quantity=quantity_of(quantity), **amounts))
-    return parts
 
 
 def _couples(event: Disposal, chosen: list[tuple[Lot, int]]) -> bool:

@@ -1,13 +1,14 @@
 """A lot's state, and the book that holds one stream's lots."""
 
 from datetime import date
-from typing import Any
+from typing import Any, get_args
 
 from msgspec import Struct
 
 from ledger.errors import ImpossibleHistory, LedgerError
 from ledger.events.base import Event
 from ledger.events.company import Account
+from ledger.events.fields import Designation
 from ledger.events.lots import Disposal, Purchase
 
 
@@ -37,9 +38,11 @@ class Lot(Struct, gc=False):
     fair_losses: int = 0  # and the losses
 
 
-def naic_class(designation: str | None) -> int:
-    """1 to 6, or 0 for a mortgage category or no designation."""
-    return int(designation[0]) if designation and designation[0] != "C" else 0
+_CLASSES: dict[str | None, int] = {None: 0} | {
+    name: 0 if name.startswith("CM") else int(name[0]) for name in get_args(Designation)
+}
+# 1 to 6, or 0 for a mortgage category or no designation.
+naic_class = _CLASSES.__getitem__
 
 
 class Fault(Struct, frozen=True):

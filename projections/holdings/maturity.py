@@ -22,7 +22,7 @@ from projections.holdings.cash_flows import (
 )
 from projections.rules.statute import PERPETUAL_YEARS
 
-_OWN_RULE = frozenset({"mortgage", "loan_backed", "money_market_fund", "bond_fund"})
+_OWN_RULE = frozenset({"loan_backed", "money_market_fund", "bond_fund"})
 _RESIDENTIAL = frozenset({"residential", "residential_insured"})
 _HALF = Decimal("0.5")
 _TIE = Decimal("1e-12")  # Per 100 of par: nearer than this, two yields are the same.
@@ -47,15 +47,16 @@ def expected_maturity(terms: Purchase, on: date, average_life: Decimal | None = 
         maturity is not None
         and not (terms.calls or terms.puts or terms.sinking_fund)
         and terms.asset_class not in _OWN_RULE
+        and terms.kind not in _RESIDENTIAL
         and on <= maturity
         and maturity.year < NEVER
     ):
         return Expected(maturity.year - on.year, maturity, PAR, "final_maturity")
     if terms.asset_class == "money_market_fund":
         return Expected(0, on, PAR, "money_market")
+    if terms.asset_class == "loan_backed":
+        return _loan_backed(terms, on, average_life)
     with localcontext(ARITHMETIC):
-        if terms.asset_class == "loan_backed":
-            return _loan_backed(terms, on, average_life)
         life = terms.average_life if average_life is None else average_life
         if terms.asset_class == "bond_fund" and life is not None:
             # A fund replaces its bonds as they run off, so its life does not shorten with time.
@@ -98,7 +99,8 @@ def _loan_backed(terms: Purchase, on: date, remaining_life: Decimal | None) -> E
     if remaining_life is not None:
         return _after_life(terms, on, on.year, remaining_life, "average_life")
     if terms.sinking_fund:
-        return _after_life(terms, on, on.year, _life_of_repayments(terms, on), "repayments")
+        with localcontext(ARITHMETIC):
+            return _after_life(terms, on, on.year, _life_of_repayments(terms, on), "repayments")
     if terms.kind in _RESIDENTIAL:
         return _residential(_needed_maturity(terms), on)
     if terms.average_life is None:
@@ -113,7 +115,7 @@ def _loan_backed(terms: Purchase, on: date, remaining_life: Decimal | None) -> E
 
 def _after_life(terms: Purchase, on: date, since: int, life: Decimal, rule: str) -> Expected:
     """A life fixes only the calendar year; the day is the anniversary of the disposal."""
-    day = _in_year(on, since + int(life.to_integral_value(ROUND_HALF_UP)))
+    day = _in_year(on, since + int(life.to_integral_value(ROUND_HALF_UP, ARITHMETIC)))
     return _retired(on, min(day, terms.maturity or day), rule)
 
 

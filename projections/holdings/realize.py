@@ -2,7 +2,8 @@
 
 from datetime import date
 from decimal import Decimal
-from typing import NamedTuple
+
+from msgspec import Struct
 
 from ledger.errors import ImpossibleHistory
 from projections.fold import Fold, Realized
@@ -18,7 +19,7 @@ from projections.money import allocate, cents, share, times, units
 from projections.rules import statute
 
 
-class Proceeds(NamedTuple):
+class Proceeds(Struct, frozen=True, gc=False):
     """What a gain arose from, in cents."""
 
     on: date
@@ -30,21 +31,21 @@ class Proceeds(NamedTuple):
 
 
 def _is_seriatim(fold: Fold, on: date) -> bool:
-    method = fold.facts.elected("imr_method", on) or "grouped"
-    if method != (fold.facts.elected("imr_method", date(on.year, 12, 31)) or "grouped"):
+    elected = fold.facts.on(on)
+    if elected.imr_method != elected.year_end_method:
         raise ImpossibleHistory(
             f"the IMR method is fixed for a year, and a later election in {on.year} changes it; "
             "date that election 1 January",
             "date",
         )
-    return method == "seriatim"
+    return elected.imr_method == "seriatim"
 
 
 def _to_imr(fold: Fold, lot: Lot, sold: Proceeds, net: int, rule: str) -> None:
     terms = lot.terms
     origin, segment = (terms.security, terms.lot), terms.segment or ""
     real = sold.source != "as_if_sold"
-    if rule.startswith("government") and sold.on.year in statute.PHASE_IN_GOVERNMENT_SHARES:
+    if sold.on.year in statute.PHASE_IN_GOVERNMENT_SHARES and rule.startswith("government"):
         taken = times(net, statute.PHASE_IN_GOVERNMENT_SHARES[sold.on.year])
         if real:
             to_income(fold, lot.account, segment, net - taken, "government_phase_in", origin)

@@ -5,6 +5,7 @@ At 7%, a gain on a bond with 2 to 5 years left releases 13.0% in the year of sal
 """
 
 import functools
+import operator
 from decimal import ROUND_HALF_UP, Decimal, localcontext
 
 from projections.money import EXACT
@@ -46,11 +47,9 @@ def grouped_schedule(
     gain_cents: int, year_of_sale: int, band: str, rate: Decimal
 ) -> dict[int, int]:
     """The gain by release year. The years add up to it exactly."""
-    sign, held = (1, gain_cents) if gain_cents >= 0 else (-1, -gain_cents)
-    size = held
-    schedule = {}
-    for year, per_mille in enumerate(unamortized_per_mille(rate, band), year_of_sale):
-        left = (size * per_mille + 500) // 1000
-        schedule[year] = sign * (held - left)
-        held = left
-    return schedule
+    # Half a cent rounds away from zero: 499 thousandths do for a loss what 500 do for a gain.
+    half = 500 if gain_cents >= 0 else 499
+    left = [
+        (gain_cents * per_mille + half) // 1000 for per_mille in unamortized_per_mille(rate, band)
+    ]
+    return dict(enumerate(map(operator.sub, [gain_cents, *left], left), year_of_sale))
