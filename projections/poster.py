@@ -49,6 +49,7 @@ class Poster:
         self.faulty: set[str] = set()
         self.blamed: dict[tuple[int, str, str], Logged] = {}  # what made a stored event a fault
         self._cessions_changed = False
+        self._latest = date.max if position else date.min  # no event outside the facts is later
         self._complete = position == 0  # whether a stream with no cached book is new
 
     def take(self) -> list[PostingRow]:
@@ -67,11 +68,13 @@ class Poster:
                 self._post_fact(position, event)
                 continue
             if stream == EXCHANGES:
+                self._latest = max(self._latest, event.date)
                 self._post_exchange(position, event)
                 continue
             book = cached(stream) or self._load(stream, position - 1)
             if event.date != last_date:
                 last_date, day = event.date, day_number(event.date)
+                self._latest = max(self._latest, last_date)
             in_order = day >= book.last_day or (
                 lot and day >= book.last_days.get(lot, 0) and day >= book.last_days.get("", 0)
             )
@@ -157,12 +160,12 @@ class Poster:
         streams = {
             COMPANY,
             *self.faulty,
-            *(self.history.streams(*reach, position) if reach else ()),
+            *(self._reached(reach, position) if reach else ()),
         }
         was, now = ({t.position: t for t in facts.cessions} for facts in (old, new))
         moved = [treaty for at, treaty in (was | now).items() if was.get(at) != now.get(at)]
         if moved:
-            streams.update(self.history.streams(*Reach(min(t.terms.date for t in moved)), position))
+            streams.update(self._reached(Reach(min(t.terms.date for t in moved)), position))
         # A cession values its lots with the tax rate and method of its date, however old they are.
         if (
             reach
@@ -176,6 +179,12 @@ class Poster:
             self._revalue(streams, arriving, position)
         for stream in filter(self._owns, self.families.one_of_each(streams)):
             self._refold(stream, (position, event), old)
+
+    def _reached(self, reach: Reach, position: int) -> list[str]:
+        """The bound matters in a rebuild, where the log already holds all the later events."""
+        return self.history.streams(
+            reach.first, min(reach.last, self._latest), reach.prefix, position
+        )
 
     def _revalue(self, streams: set[str], arriving: Treaty | None, position: int) -> None:
         """Values the cached books for a new cession, and marks the others for a refold."""
@@ -223,7 +232,7 @@ class Poster:
             for member in self.families.of(stream):
                 self.fold.books.pop(member, None)
                 self.faulty.discard(member)
-                self._complete = False
+                self._complete, self._latest = False, date.max
 
     def shrink(self) -> None:
         """Keeps the cache within its bound, dropping the books that have been idle longest."""

@@ -27,7 +27,7 @@ class Insurer:
         self.portfolio = Portfolio(self._draw, OPENING, years)
         self._assets = lots * 1_450_000
         self._made = 0
-        self._late: list[tuple[date, int, list[dict]]] = []
+        self._late: list[tuple[date, str, list[dict]]] = []
 
     def _event(self, day: date, fields: dict) -> dict:
         self._made += 1
@@ -100,11 +100,11 @@ class Insurer:
             kind = "purchase" if len(self.portfolio.lots) <= self.lots else "sale"
         return getattr(self.portfolio, kind)(day)
 
-    def _sent(self, event: dict, day: date) -> Iterator[dict]:
+    def _sent(self, event: dict, day: date, is_last: bool) -> Iterator[dict]:
         """Most events are sent on their day. A few come late, and a few are corrected."""
         can_wait = event["type"] in ("valuation", "rating_change", "withdrawal")
         can_wait |= event["type"] == "sale" and "lot" in event
-        roll = self._draw.random() if can_wait else 1
+        roll = self._draw.random() if can_wait and is_last else 1
         if roll >= LATE_SHARE:
             yield event
         if roll < LATE_SHARE + CORRECTED_SHARE:
@@ -122,7 +122,8 @@ class Insurer:
             due = min(day + timedelta(self._draw.choice(DAYS_LATE)), self.last_day)
             # The treaty needs a value for every lot that the ledger then holds.
             heapq.heappush(
-                self._late, (min(due, _TREATY_DAY) if day < _TREATY_DAY else due, self._made, later)
+                self._late,
+                (min(due, _TREATY_DAY) if day < _TREATY_DAY else due, event["id"], later),
             )
 
     def events(self) -> Iterator[dict]:
@@ -135,8 +136,13 @@ class Insurer:
                 yield from heapq.heappop(self._late)[2]
             yield from (self._event(day, fields) for fields in self._scheduled(day))
             due = opened + (self.size - opened) * number // days
+            today = []
             while self._made < due and (day.weekday() < 5 or number == days):
                 if fields := self._business(day):
-                    yield from self._sent(self._event(day, fields), day)
+                    today.append(self._event(day, fields))
+            # A late event takes effect after the others of its day, so it has to be the last.
+            last = {event.get("security", event["id"]): event for event in today}
+            for event in today:
+                yield from self._sent(event, day, last[event.get("security", event["id"])] is event)
         for _, _, later in sorted(self._late):
             yield from later

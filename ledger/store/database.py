@@ -66,16 +66,17 @@ class Session:
             return
         marks = f"({','.join('?' * len(rows[0]))})"
         if self.sqlite:
+            # Any failure rolls the transaction back, so SQLite need not journal each statement.
             whole = len(rows) - len(rows) % _SQLITE_ROWS_AT_ONCE
             if whole:
                 self.connection.executemany(
-                    f"INSERT INTO {table} VALUES {','.join([marks] * _SQLITE_ROWS_AT_ONCE)}",
+                    f"INSERT OR FAIL INTO {table} VALUES {','.join([marks] * _SQLITE_ROWS_AT_ONCE)}",
                     (
                         [*itertools.chain.from_iterable(rows[at : at + _SQLITE_ROWS_AT_ONCE])]
                         for at in range(0, whole, _SQLITE_ROWS_AT_ONCE)
                     ),
                 )
-            self.connection.executemany(f"INSERT INTO {table} VALUES {marks}", rows[whole:])
+            self.connection.executemany(f"INSERT OR FAIL INTO {table} VALUES {marks}", rows[whole:])
         elif len(rows) == 1:
             self.execute(f"INSERT INTO {table} VALUES {marks}", *rows[0])
         else:

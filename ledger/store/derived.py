@@ -1,6 +1,6 @@
 """Postings and their roll-ups: derived from the log, and written in the same transaction.
 
-Postings are kept in blocks, in the order in which they became known. Every few hundred events
+Postings are kept in blocks, in the order in which they became known. Every few thousand postings
 their sums are added to a new version of each day, month and year that they touch. The sums at any
 (date, position) are then the years, months and days before the date, each as of the last roll-up
 before the position, plus the few postings since.
@@ -17,8 +17,10 @@ from ledger.errors import DamagedLedger
 from ledger.postings import PostingRow
 from ledger.store.log import Log
 
-ROLL_EVENTS = 256
-ROLL_POSTINGS = 1024
+# A roll-up is made once a report would have this much to read after the last one, counted in
+# postings. Each block costs as much as a few more.
+ROLL_BACKLOG = 3000
+BLOCK_COST = 20
 BLOCK_POSTINGS = 4096
 # A batch whose dates are scattered would write a version of thousands of days in each chunk.
 EVENTS_PER_ROLLED_DAY = 16
@@ -86,7 +88,7 @@ class State(NamedTuple):
     version: int
     position: int = 0
     rolled_position: int = 0
-    unrolled_postings: int = 0
+    backlog: int = 0
 
 
 class Derived:
@@ -177,7 +179,7 @@ class DerivedWriter(Derived):
 
     def __init__(self, log: Log, state: State) -> None:
         super().__init__(log)
-        self.version, self.position, self.rolled, self.unrolled = state
+        self.version, self.position, self.rolled, self.backlog = state
         self._stored_through = state.position  # postings up to here are not yet in `_days`
         self._days: dict[int, Totals] = defaultdict(dict)
         self._latest: dict[int, Totals] = {}  # the versions that this writer has read or written
@@ -195,7 +197,7 @@ class DerivedWriter(Derived):
         self.session.insert("posting_blocks", rows)
         add_by_day(self._days, postings)
         self.position = through
-        self.unrolled += len(postings)
+        self.backlog += len(postings) + BLOCK_COST * len(rows)
         if through - self.rolled >= min(
             EVENTS_PER_ROLLED_DAY * len(self._days), MOST_UNROLLED_EVENTS
         ):
@@ -207,12 +209,12 @@ class DerivedWriter(Derived):
             "INSERT INTO derived_state VALUES (?, ?, ?, ?, ?) ON CONFLICT (company_id) DO UPDATE SET "
             "version = excluded.version, position = excluded.position, "
             "rolled_position = excluded.rolled_position, "
-            "unrolled_postings = excluded.unrolled_postings",
-            self.company_id, self.version, self.position, self.rolled, self.unrolled,
+            "backlog = excluded.backlog",
+            self.company_id, self.version, self.position, self.rolled, self.backlog,
         )  # fmt: skip
 
     def _roll_if_due(self) -> None:
-        if self.position - self.rolled < ROLL_EVENTS and self.unrolled < ROLL_POSTINGS:
+        if self.backlog < ROLL_BACKLOG:
             return
         if self._stored_through > self.rolled:
             for block in self.since_rollup(self.rolled, self._stored_through):
@@ -233,4 +235,4 @@ class DerivedWriter(Derived):
             rows.append((self.company_id, period, self.position, _encode(latest)))
         self.session.insert("rollups", rows)
         self._days.clear()
-        self.rolled, self.unrolled = self.position, 0
+        self.rolled, self.backlog = self.position, 0

@@ -23,7 +23,7 @@ from tests.histories import History
 
 @pytest.fixture(autouse=True)
 def _roll_up_often(monkeypatch):
-    monkeypatch.setattr(derived, "ROLL_EVENTS", 7)
+    monkeypatch.setattr(derived, "ROLL_BACKLOG", 90)
     monkeypatch.setattr(derived, "BLOCK_POSTINGS", 11)
 
 

@@ -24,11 +24,13 @@ def _guard_sqlite() -> None:
     for table in ("events", "companies"):
         for change in ("update", "delete"):
             op.execute(f"CREATE TRIGGER {table}_no_{change} BEFORE {change} ON {table} {refuse}")
-    # INSERT OR REPLACE deletes the old row without firing the delete trigger.
+    # INSERT OR REPLACE deletes the old row without firing the delete trigger. With ABORT here,
+    # SQLite would copy every page that an insert touches, in case it had to undo the statement.
     op.execute(
         "CREATE TRIGGER events_no_replace BEFORE INSERT ON events WHEN "
         "EXISTS (SELECT 1 FROM events WHERE company_id = NEW.company_id AND position = NEW.position)"
-        f" OR EXISTS (SELECT 1 FROM events WHERE company_id = NEW.company_id AND id = NEW.id) {refuse}"
+        f" OR EXISTS (SELECT 1 FROM events WHERE company_id = NEW.company_id AND id = NEW.id) "
+        f"{refuse.replace('ABORT', 'FAIL')}"
     )
     op.execute(
         "CREATE TRIGGER companies_no_replace BEFORE INSERT ON companies WHEN "
@@ -84,7 +86,7 @@ def upgrade() -> None:
         sa.Column("version", sa.Integer, nullable=False),
         _position("position"),
         _position("rolled_position"),
-        sa.Column("unrolled_postings", sa.BigInteger, nullable=False),
+        sa.Column("backlog", sa.BigInteger, nullable=False),
     )
     op.create_table(
         "posting_blocks",
