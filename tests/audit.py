@@ -4,7 +4,6 @@ import contextlib
 import hashlib
 import json
 import sqlite3
-from collections import Counter
 from datetime import date
 
 import pytest
@@ -76,7 +75,12 @@ def sound_log(books):
 
 
 def _by_year(sums):
-    return {place: Counter(dict(amounts)) for place, amounts in vars(sums)["_amounts"].items()}
+    return {
+        (year, key): cents
+        for year, totals in vars(sums)["_sums"].items()
+        for key, cents in totals.items()
+        if cents
+    }
 
 
 def audit(books, days=(date(2024, 2, 29), date(2024, 8, 15), date(2025, 12, 31))):

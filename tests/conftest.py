@@ -22,6 +22,11 @@ settings.load_profile("seeded")
 
 
 @pytest.fixture(autouse=True)
+def _small_ledgers_have_rollups(monkeypatch):
+    monkeypatch.setattr("ledger.store.derived.ROLL_BACKLOG", 256)
+
+
+@pytest.fixture(autouse=True)
 def _no_settings_from_the_shell(monkeypatch):
     for name in list(os.environ):
         if name.startswith("STATLEDGER_"):
