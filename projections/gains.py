@@ -1,6 +1,6 @@
 """Posts a gain, net of tax, to the IMR, the AVR or income."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import date
 from decimal import Decimal
 
@@ -9,7 +9,7 @@ from ledger.events.company import Account
 from projections.fold import Fold
 from projections.imr.grouped import band_of
 from projections.keys import key
-from projections.money import cents, share
+from projections.money import allocate, cents, share
 
 Origin = tuple[str, str]  # the security and lot that a posting names
 NO_LOT = ("", "")
@@ -28,6 +28,30 @@ def tax_on(fold: Fold, gain: int, stated: Decimal | None, on: date) -> int:
             "tax",
         )
     return share(gain, *rate)
+
+
+def offset(gains: Sequence[int]) -> bool:
+    """Whether there are both gains and losses, so that their sum is no base for proportions."""
+    return min(gains) < 0 < max(gains)
+
+
+def tax_on_offsetting(
+    fold: Fold, gains: Sequence[int], stated: Decimal | None, on: date
+) -> list[int]:
+    """Each part's tax: the elected rate on its own gain, and by size a share of what remains.
+
+    A stated tax of 22 on +1,000 and −900 at 21% is 210.53 and −188.53.
+    """
+    whole = sum(gains)
+    tax = tax_on(fold, whole, stated, on)
+    if stated is None or fold.facts.on(on).tax_rate is not None:
+        own = [tax_on(fold, gain, None, on) for gain in gains]
+    elif whole and min(0, whole) <= tax <= max(0, whole):  # the sender's figure implies a rate
+        return list(allocate(tax, gains))
+    else:
+        own = [0] * len(gains)
+    rest = allocate(tax - sum(own), [abs(gain) for gain in gains])
+    return [part + more for part, more in zip(own, rest, strict=True)]
 
 
 def require_open(fold: Fold) -> None:

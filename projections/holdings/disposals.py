@@ -9,6 +9,7 @@ from msgspec.structs import replace
 from ledger.errors import ImpossibleHistory, LedgerError
 from ledger.events.lots import Call, Disposal, Maturity, Paydown, Sale
 from projections.fold import Fold, folds
+from projections.gains import offset, tax_on_offsetting
 from projections.holdings import carrying
 from projections.holdings.lot import Book, Lot
 from projections.holdings.realize import Proceeds, book_gain, realize
@@ -119,16 +120,15 @@ def _choose(book: Book, event: Disposal) -> list[tuple[Lot, int]]:
     raise _too_much(event, units(event.quantity) - left)
 
 
-def _parts(event: Disposal, chosen: list[tuple[Lot, int]]) -> list[Disposal]:
-    """The disposal as one event for each lot."""
+def _parts(
+    event: Disposal, chosen: list[tuple[Lot, int]], by_value: dict[str, list[int]]
+) -> list[Disposal]:
+    """The disposal as one event for each lot. `by_value` has the shares that need book values."""
     if len(chosen) == 1:
         return [replace(event, lot=chosen[0][0].terms.lot)]
-    sizes = [quantity for _, quantity in chosen]
-    shares: dict[str, list[int]] = {}
+    shares = dict(by_value)
     if event.consideration is not None:
-        shares["consideration"] = list(allocate(cents(event.consideration), sizes))
-    if _couples(event, chosen):
-        _share_by_value(event, chosen, shares)
+        shares["consideration"] = _prices(event, chosen)
     parts = []
     for index, (lot, quantity) in enumerate(chosen):
         amounts: dict[str, Any] = {field: dollars(split[index]) for field, split in shares.items()}
@@ -137,21 +137,34 @@ def _parts(event: Disposal, chosen: list[tuple[Lot, int]]) -> list[Disposal]:
     return parts
 
 
-def _share_by_value(
-    event: Disposal, chosen: list[tuple[Lot, int]], shares: dict[str, list[int]]
-) -> None:
-    """Adds each lot's share of the sender's book value, tax and parts of the gain."""
+def _prices(event: Disposal, chosen: list[tuple[Lot, int]]) -> list[int]:
+    if event.consideration is None:
+        return [_par(*pair) for pair in chosen]
+    return list(allocate(cents(event.consideration), [quantity for _, quantity in chosen]))
+
+
+def _shares_by_value(
+    fold: Fold, event: Disposal, chosen: list[tuple[Lot, int]]
+) -> dict[str, list[int]]:
+    """Each lot's share of the sender's book value, tax and parts of the gain."""
+    shares: dict[str, list[int]] = {}
     sizes = [quantity for _, quantity in chosen]
     costs = [share(lot.book - lot.unrealized, quantity, lot.quantity) for lot, quantity in chosen]
     if event.book_value is not None:
         # Each lot keeps its own cost; only the sender's difference is spread by quantity.
         spread = allocate(cents(event.book_value) - sum(costs), sizes)
         costs = shares["book_value"] = [c + more for c, more in zip(costs, spread, strict=True)]
+    gains = [price - cost for price, cost in zip(_prices(event, chosen), costs, strict=True)]
     for field, amount in zip(_SHARED_BY_GAIN, _shared_by_gain(event), strict=True):
-        if amount is not None:
-            prices = shares.get("consideration") or [_par(*pair) for pair in chosen]
-            gains = [price - cost for price, cost in zip(prices, costs, strict=True)]
-            shares[field] = list(allocate(cents(amount), gains if sum(gains) else sizes))
+        if amount is None:
+            continue
+        if field == "tax" and offset(gains):
+            shares[field] = tax_on_offsetting(fold, gains, amount, event.date)
+        else:
+            # Proportions of gains that nearly cancel would magnify any amount but a part of them.
+            by_gain = sum(gains) and (field == "credited_to_contracts" or not offset(gains))
+            shares[field] = list(allocate(cents(amount), gains if by_gain else sizes))
+    return shares
 
 
 def _couples(event: Disposal, chosen: list[tuple[Lot, int]]) -> bool:
@@ -168,7 +181,8 @@ def late_parts(book: Book, event: Disposal) -> list[tuple[Lot, Disposal]] | None
         chosen = _choose(book, event)
         if _couples(event, chosen) or any(lot.terms.lot in book.coupled for lot, _ in chosen):
             return None
-        return [(lot, part) for (lot, _), part in zip(chosen, _parts(event, chosen), strict=True)]
+        parts = _parts(event, chosen, {})
+        return [(lot, part) for (lot, _), part in zip(chosen, parts, strict=True)]
     except LedgerError:
         return None
 
@@ -182,7 +196,8 @@ def disposal(fold: Fold, book: Book, event: Disposal) -> None:
         return _dispose(fold, book, lot, event)
 
     chosen = _choose(book, event)
-    parts = _parts(event, chosen)
+    coupled = _couples(event, chosen)
+    parts = _parts(event, chosen, _shares_by_value(fold, event, chosen) if coupled else {})
     try:
         for (lot, _), part in zip(chosen, parts, strict=True):
             _dispose(fold, book, lot, part)
@@ -196,7 +211,7 @@ def disposal(fold: Fold, book: Book, event: Disposal) -> None:
     book.frontier = max(book.frontier, reached)
     for (lot, _), part in zip(chosen, parts, strict=True):
         book.takes.setdefault(lot.terms.lot, {})[fold.position] = part
-    if _couples(event, chosen):
+    if coupled:
         book.coupled = book.coupled if isinstance(book.coupled, set) else set()
         book.coupled.update(lot.terms.lot for lot, _ in chosen)
     return None

@@ -7,7 +7,15 @@ from msgspec import Struct
 
 from ledger.errors import ImpossibleHistory
 from projections.fold import Fold, Realized
-from projections.gains import tax_on, to_avr, to_imr_band, to_imr_years, to_income
+from projections.gains import (
+    offset,
+    tax_on,
+    tax_on_offsetting,
+    to_avr,
+    to_imr_band,
+    to_imr_years,
+    to_income,
+)
 from projections.holdings.cash_flows import par_at_purchase
 from projections.holdings.categories import sub_component_of
 from projections.holdings.lot import Lot, naic_class
@@ -133,12 +141,12 @@ def realize(
 
     parts = _split(lot, gain, route, interest_part, fx_gain)
     given = part_of(credited, gain, "credited_to_contracts") if credited else 0
-    if gain:
-        nets = list(allocate(gain - tax, [amount for amount, _ in parts]))
+    amounts = [amount for amount, _ in parts]
+    if offset(amounts):
+        taxes = tax_on_offsetting(fold, amounts, stated_tax, sold.on)
+        nets = [amount - borne for amount, borne in zip(amounts, taxes, strict=True)]
     else:
-        # Parts that cancel out still bear tax, which cancels too.
-        nets = [amount - tax_on(fold, amount, None, sold.on) for amount, _ in parts]
-        nets[0] -= tax
+        nets = list(allocate(gain - tax, amounts if gain else [1] * len(amounts)))
     for net, (_, (reserve, rule)) in zip(nets, parts, strict=True):
         theirs = share(net, abs(given), abs(gain)) if given else 0
         if reserve == IMR:

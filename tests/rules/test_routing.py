@@ -177,6 +177,37 @@ def test_a_loan_backed_sale_can_split_into_a_gain_and_a_loss(books):
     assert realized(books) == {"imr": 158, BONDS: -237}
 
 
+def test_parts_that_nearly_cancel_each_bear_the_elected_rate(books):
+    books.add(opening(), backed(), sell(SOLD, "X", 1000, "1000.03", interest_part=200))
+    # The gain of 0.03 is taxed 0.01, which is no reason to tax its parts at a third.
+    assert realized(books) == {"imr": 158, BONDS: Decimal("-157.98")}
+
+
+@pytest.mark.parametrize(
+    ("tax_rate", "tax", "expected"),
+    [
+        ("0.21", 21, ("148.31", "-159.31")),  # 42 and −39.90, and the other 18.90 by 200 to 190
+        (None, 3, ("140", "-133")),  # 30% of each
+        (None, 39, ("180", "-209")),  # no rate gives that, so all of it by 200 to 190
+    ],
+)
+def test_a_stated_tax_is_not_magnified_by_lots_that_offset(books, tax_rate, tax, expected):
+    lots = held("1.A", book_value=800), held("6", lot="L2", book_value=1190)
+    start = opening(tax_rate=tax_rate)[: 2 if tax_rate else 1]
+    books.add(start, *lots, sell(SOLD, "X", 2000, 2000, tax=tax))
+    assert realized(books) == dict(zip(("imr", BONDS), map(Decimal, expected), strict=True))
+
+
+def test_an_interest_part_is_shared_by_quantity_among_lots_that_offset(books):
+    short = backed() | {"book_value": 800, "average_life": 0}
+    long = backed() | {"book_value": 1190, "lot": "L2"}
+    books.add(opening(tax_rate="0"), short, long, sell(SOLD, "X", 2000, 2000, interest_part=100))
+    assert {p.lot: p.cents for p in books.postings() if p.rule.startswith("interest_part")} == {
+        "L1": 50_00,
+        "L2": 50_00,
+    }
+
+
 def test_a_sale_reverses_its_part_of_the_unrealized_gain(books):
     stock = buy("2023-02-01", "X", 1000, asset_class="common_stock")
     gain = value("2023-12-31", "X", 1400, unrealized_gain=400)
