@@ -137,13 +137,13 @@ def _file(call: Call, request: CloseOrder, *, amends: bool) -> CloseReceipt:
     )
 
 
-@operation("ClosePeriod", Role.WRITER)
+@operation("ClosePeriod", Role.ADMINISTRATOR)
 def close_period(call: Call, request: CloseOrder) -> CloseReceipt:
     """Stores a quarter's figures as filed, with their position and the rules' version."""
     return _file(call, request, amends=False)
 
 
-@operation("AmendPeriod", Role.WRITER)
+@operation("AmendPeriod", Role.ADMINISTRATOR)
 def amend_period(call: Call, request: CloseOrder) -> CloseReceipt:
     """Files a closed quarter's restated figures in place of those filed before."""
     if not (request.note or "").strip():

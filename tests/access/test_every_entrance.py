@@ -23,7 +23,8 @@ METHODS = list(service_pb2.DESCRIPTOR.services_by_name["LedgerService"].methods)
 GUARDED = [route for route in ROUTES if route.role]
 NO, LOW = grpc.StatusCode.UNAUTHENTICATED, grpc.StatusCode.PERMISSION_DENIED
 # Stated here as well, so that an operation which writes cannot lose its role unseen.
-WRITES = ("Append", "Import", "Record", "Close", "Amend", "Rebuild")
+WRITES = ("Append", "Import", "Record")
+ADMINISTERS = ("Close", "Amend", "Rebuild")
 
 
 @pytest.fixture(scope="module")
@@ -76,6 +77,7 @@ def send(site, method, secret, messages=1):
 def test_an_rpc_admits_only_its_role_in_its_company(site, method):
     role = operations()[method.name].role
     assert role > Role.READER or not method.name.startswith(WRITES)
+    assert (role is Role.ADMINISTRATOR) == method.name.startswith(ADMINISTERS)
     for caller, (secret, status) in site.refused.items():
         assert send(site, method, secret) == status, caller
     for held, secret in site.holders.items():
