@@ -8,6 +8,7 @@ A recorded run must come out the same on another machine. So this module and its
 +, −, ×, ÷ and square roots, which IEEE 754 fixes, and make matrix products exact (`_summable`).
 """
 
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -146,7 +147,7 @@ class _Amounts(NamedTuple):
     destination: Ints
 
 
-class _Lots:
+class _Lots(ABC):
     def __init__(self, bonds: Sequence[Bond], market: Market, spreads: Floats) -> None:
         # In this order, the lots of one destination are next to each other at every step.
         self.bonds = bonds = sorted(bonds, key=lambda bond: (_route(bond), bond.maturity))
@@ -194,8 +195,9 @@ class _Lots:
         totals.book_value[step, destination] += balances[0]
         totals.factor_sums[step] += balances[1:]
 
+    @abstractmethod
     def add_step(self, step: int, prices: _Prices, totals: LotProjection) -> None:
-        raise NotImplementedError
+        """Advances the lots by a step, and adds them to the totals of every scenario."""
 
 
 def _route(bond: Bond) -> int:
