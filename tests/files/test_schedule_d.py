@@ -110,6 +110,15 @@ def test_a_disposal_of_a_lots_whole_par_takes_that_lot(books, sell):
     assert [lot.designation for lot in lots(books)] == ["2.B"]
 
 
+def test_a_disposal_in_another_class_than_its_lot_is_flagged(local, save, sell):
+    rows = [
+        [*disposal(par, par, par, 0), "", "", "", naic] for par, naic in ((100, "6"), (50, "4.A"))
+    ]
+    receipt = local("import", save(delimited([[*PART_4, "NAIC Designation"], *rows])), *SELL).json()
+    (warning,) = receipt["warnings"]
+    assert warning.startswith("1 row: the NAIC class is not the lot's")
+
+
 def test_another_sale_takes_the_oldest_lots_first(books, sell):
     sell(disposal(250, 260, 210, 50))
     assert gains(books) == (40, 10)

@@ -16,7 +16,7 @@ from service.files.numbers import EXACT, plain
 from service.files.schedule_d import securities
 from service.files.schedule_d.columns import Part
 from service.files.schedule_d.lines import Line
-from service.files.schedule_d.matching import ROUNDING, HeldLot, Inventory, apportion
+from service.files.schedule_d.matching import ROUNDING, HeldLot, Inventory, Taken, apportion
 from service.files.schedule_d.securities import Terms
 
 Fields = dict[str, Any]
@@ -179,6 +179,11 @@ def trades(
         trader.assumed,
         f"booked on the assumption of designation {terms.assumed_designation} since purchase",
     )
+    booking.warn(
+        trader.redesignated,
+        "the NAIC class is not the lot's, and the lot's decides which reserve takes the gain; "
+        "record a rating_change dated before the disposal",
+    )
     booking.warn(trader.undated, "no maturity is given, so the lot is taken to be perpetual")
     booking.warn(
         sum(line.doubtful for line in booked), "marked doubtful, but booked as the gain adds up"
@@ -228,7 +233,7 @@ class _Trader:
     def __init__(self, terms: Terms, inventory: Inventory) -> None:
         self._terms = terms
         self._inventory = inventory
-        self.assumed = self.undated = 0
+        self.assumed = self.undated = self.redesignated = 0
 
     def acquisition(self, line: Line, key: str) -> list[Fields]:
         if min(line.quantity, line.cost) < 0:
@@ -249,7 +254,7 @@ class _Trader:
         taken, short = self._inventory.match(line, pro_rata=_disposal_type(line) == "paydown")
         parts = [(lot.security, lot.lot, quantity) for lot, quantity in taken]
         if taken and not short:
-            self._inventory.remove(taken)
+            self._take(line, taken)
             return _disposals(line, parts, proceeds)
         if not self._terms.assumed_designation:
             raise _Unbookable(self._why_unmatched(line, short))
@@ -258,8 +263,13 @@ class _Trader:
             proceeds[1], [*(quantity for _, quantity in taken), short or Decimal(1)]
         )[-1]
         bought = self._new_lot(line, key, line.disposed, short, book_value, unmatched=True)
-        self._inventory.remove(taken)
+        self._take(line, taken)
         return [bought, *_disposals(line, [*parts, (bought["security"], key, short)], proceeds)]
+
+    def _take(self, line: Line, taken: Taken) -> None:
+        self._inventory.remove(taken)
+        if line.designation:
+            self.redesignated += any(lot.designation[:1] != line.designation[0] for lot, _ in taken)
 
     def _why_unmatched(self, line: Line, short: Decimal) -> str:
         if not self._inventory.lots(line):
