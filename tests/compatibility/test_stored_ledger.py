@@ -76,7 +76,7 @@ def test_it_goes_on_taking_events_and_retries(company):
     audit(books)
 
 
-def test_the_worked_company_s_figures_by_hand(company):
+def test_the_worked_company_s_figures_worked_independently(company):
     books, after_tax, held = company("worked"), Decimal("0.79"), 800_000
     # B fell two classes before its sale, so its loss goes to the AVR. A's gain goes to the IMR.
     loss, gain = (498_000 - 500_000) * after_tax, (210_000 - 200_000) * after_tax
@@ -98,7 +98,7 @@ def test_the_worked_company_s_figures_by_hand(company):
     assert [row.current for row in imr.amortization] == releases + [0] * 25
 
 
-def test_the_larger_company_s_2024_gains_and_holdings_by_hand(company):
+def test_the_larger_company_s_2024_gains_and_holdings_worked_independently(company):
     books, after_tax = company("main"), Decimal("0.79")
     bought = 900_000 + 800_000 + 70_000 + 60_000 + 50_000 + 40_000 + 30_000 + 200_000 + 10_000
     gone = 100_000 + 10_000 + 200_000 + 70_000 + 20_000 + 10_000

@@ -18,7 +18,7 @@ def day(draw, first, last):
 
 
 def trade(draw, security):
-    """One lot's events, its gain net of tax, and whether that is interest, worked out by hand."""
+    """One lot's events, its gain net of tax, and whether that is interest, worked out here."""
     cost, price = (Decimal(draw.randint(50_000_00, 150_000_00)) / 100 for _ in range(2))
     held = [draw.choice(LADDER[:4])]
     maturity = f"{draw.randint(2026, 2070)}-06-30"

@@ -1,4 +1,4 @@
-"""The summary, the journal and the examiner's view of one small company, worked by hand."""
+"""The summary, the journal and the examiner's view of one small company, worked independently."""
 
 from collections import Counter
 from decimal import Decimal

@@ -294,7 +294,7 @@ class LedgerServiceServicer:
     def AmendPeriod(self, request, context):
         """Files a closed quarter's restated figures in place of those filed before.
 
-        Role: writer.
+        Role: administrator.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -324,7 +324,7 @@ class LedgerServiceServicer:
     def ClosePeriod(self, request, context):
         """Stores a quarter's figures as filed, with their position and the rules' version.
 
-        Role: writer.
+        Role: administrator.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
