@@ -40,14 +40,25 @@ def _check(view: View, counted: View, end: date, amends: bool) -> None:
         raise MissingData(Problem(cause=f"{end} cannot be closed. {text}") for text in unconfirmed)
 
 
+def _next_id(view: View, end: date) -> str:
+    """Of two filings that race, the second meets the first one's id, and is refused."""
+    name = f"statledger/close/{end}/{len(Closings(view.facts).filings.get(end, ())) + 1}"
+    # A sender's event with that id must not keep the period from being filed.
+    while any(
+        not found.event.service_only
+        for _, found in view.log.by_id([name, f"{name}/figures"]).values()
+    ):
+        name += "+"
+    return name
+
+
 def filing(
     view: View, reserves: Reserves, note: str | None, *, amends: bool
 ) -> tuple[Event, PeriodClose]:
     """The events that file these reserves. `view` is the ledger as it is now."""
     end, counted = reserves.as_of, reserves.view
     _check(view, counted, end, amends)
-    # Of two filings that race, the second then meets the first one's id, and is refused.
-    name = f"statledger/close/{end}/{len(Closings(view.facts).filings.get(end, ())) + 1}"
+    name = _next_id(view, end)
     figures = as_event(reserves.figures(), f"{name}/figures", end)
     return figures, (PeriodAmendment if amends else PeriodClose)(
         id=name,

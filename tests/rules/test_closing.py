@@ -198,3 +198,11 @@ def test_a_server_closes_and_gives_the_same_answers(books, server):
     table = statledger("report", "avr", "--as-of", YEAR_END, *local, "--format", "csv").out
     assert table.splitlines()[16].endswith(",240.00,200.00,40.00")
     assert statledger("amend", YEAR_END, "--reason", "late trades", *remote).code == 0
+
+
+def test_a_senders_event_cannot_take_the_id_of_a_close(books):
+    taken = f"statledger/close/{YEAR_END}/1"
+    books.add(opening(), event("withdrawal", "2024-03-01", id=taken, amount=1))
+    assert books.ask("ClosePeriod", period_end=YEAR_END).event_id == f"{taken}+"
+    amended = books.ask("AmendPeriod", period_end=YEAR_END, note="again")
+    assert amended.event_id == f"statledger/close/{YEAR_END}/2"
