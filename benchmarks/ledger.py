@@ -8,6 +8,7 @@ import sys
 import tempfile
 import threading
 from collections import defaultdict, deque
+from collections.abc import Callable
 from pathlib import Path
 
 from benchmarks import workload
@@ -77,7 +78,9 @@ def measure_under_load(address: str, events: Path, figures: Figures) -> None:
     figures["loaded_report"] = p95(times)
 
 
-def measure_server(backend: str, folder: Path, figures: Figures) -> None:
+def measure_server(
+    backend: str, folder: Path, figures: Figures, replay: Callable[[], float]
+) -> None:
     large, small = folder / "large.jsonl", folder / "small.jsonl"
     with (
         scratch_database(backend, folder, "served") as location,
@@ -92,6 +95,7 @@ def measure_server(backend: str, folder: Path, figures: Figures) -> None:
         stream(small_ledger, small)
         say(f"{backend}: reports and late events")
         measure_reports(ledger, small_ledger, figures)
+        figures["replay_by_reports"] = replay()  # the machine's speed may have drifted
         measure_late_events(ledger, figures)
         measure_under_load(address, small, figures)
         server.terminate()
@@ -123,7 +127,7 @@ def measure(backend: str, folder: Path) -> Figures:
         figures["export"] = run("export", pack)
         pack.unlink()
         figures["cold"] = run("report", "avr", "--as-of", "2025-12-31")
-    measure_server(backend, folder, figures)
+        measure_server(backend, folder, figures, replay)
     return figures
 
 
@@ -141,7 +145,7 @@ def targets(f: Figures) -> list[tuple[str, str, str, bool]]:
     return [
         at_least("Ingest by gRPC stream", peer / f["stream"], 1),
         at_least("Ingest by import", peer / f["import"], 1),
-        at_least("AVR and IMR, 95th percentile", f["replay"] / f["report"], 500),
+        at_least("AVR and IMR, 95th percentile", f["replay_by_reports"] / f["report"], 500),
         at_most("The same with ten times the events", f["report"] / f["small_report"], 2),
         at_most("Back-dated five years, then a report", f["late"] / f["current"], 3),
         at_least("Full rebuild", f["replay"] / f["rebuild"], 1.5),
@@ -154,7 +158,8 @@ def targets(f: Figures) -> list[tuple[str, str, str, bool]]:
 
 def details(f: Figures, events: int) -> dict[str, str]:
     seconds = {
-        "store": "Peer stores", "replay": "Peer replays", "stream": "gRPC stream", "import": "Import",
+        "store": "Peer stores", "replay": "Peer replays", "replay_by_reports": "  again, after the reports",
+        "stream": "gRPC stream", "import": "Import",
         "rebuild": "Rebuild", "export": "Export", "cold": "A report from a new process",
     }  # fmt: skip
     milliseconds = {

@@ -6,10 +6,10 @@ The parent, which holds the write lock, stores what they send for each page of t
 
 import contextlib
 import gc
-import operator
 import os
 import subprocess
 import sys
+from collections import defaultdict
 from collections.abc import Iterator
 from typing import IO
 
@@ -17,9 +17,8 @@ import msgspec
 
 from ledger.errors import DamagedLedger, LedgerError, StorageUnavailable
 from ledger.events.base import COMPANY, EXCHANGES
-from ledger.postings import PostingRow
 from ledger.store.database import Database
-from ledger.store.derived import Derived, DerivedWriter, State
+from ledger.store.derived import Derived, DerivedWriter, State, Totals, add_by_day, add_totals
 from ledger.store.log import PAGE, Log
 from projections.families import Families
 from projections.poster import Poster
@@ -38,12 +37,14 @@ class Share(msgspec.Struct):
     through: int
     index: int
     workers: int
+    page: int
 
 
 class Posted(msgspec.Struct):
     """What a worker made of one page or, in its last message, what it found wrong."""
 
-    postings: list[PostingRow] = []
+    lines: bytes = b""  # the postings, as JSON lines
+    days: bytes = b"{}"  # their sums by day, as JSON: a sum may not fit in 64 bits
     impossible: list[str] = []
     failure: str = ""
 
@@ -64,15 +65,24 @@ def _fold_share(log: Log, share: Share) -> Iterator[Posted]:
     )
     among, shared = log.session.among([COMPANY, EXCHANGES, *tied])
     test = f"{last} = ? OR stream || '' {among}"
-    poster = Poster(log, 0, owns)
+    poster, encoder = Poster(log, 0, owns), msgspec.json.Encoder()
     pages = log.pages(
-        "position, body, stream, lot", 0, share.through, test, share.workers, share.index, shared
+        "position, body, stream, lot",
+        0,
+        share.through,
+        test,
+        share.workers,
+        share.index,
+        shared,
+        size=share.page,
     )
     for number, rows in enumerate(pages, 1):
         if tied:
             rows = [row for row in rows if row[2] == COMPANY or owns(exchanged.get(row[0], row[2]))]
         post_rows(poster, rows)
-        yield Posted(poster.take())
+        postings, days = poster.take(), defaultdict[int, Totals](dict)
+        add_by_day(days, postings)
+        yield Posted(encoder.encode_lines(postings), encoder.encode(days))
         if number % 100 == 0:
             poster.shrink()
     yield Posted(impossible=impossible_events(poster))
@@ -83,7 +93,7 @@ def _work() -> None:
     share = msgspec.json.decode(sys.stdin.buffer.read(), type=Share)
 
     def send(posted: Posted) -> None:
-        message = msgspec.json.encode(posted)
+        message = msgspec.msgpack.encode(posted)
         sys.stdout.buffer.write(len(message).to_bytes(8) + message)
         sys.stdout.buffer.flush()
 
@@ -120,7 +130,7 @@ def _received(pipe: IO[bytes]) -> Posted:
     message = pipe.read(size)
     if not size or len(message) < size:
         raise StorageUnavailable("a rebuild worker stopped; nothing was changed")
-    posted = msgspec.json.decode(message, type=Posted)
+    posted = msgspec.msgpack.decode(message, type=Posted)
     if posted.failure:
         raise DamagedLedger(posted.failure)
     return posted
@@ -139,15 +149,21 @@ def rebuild_committed(database: Database, log: Log, progress: Progress) -> list[
     location = database.name if database.sqlite else database.url.render_as_string(False)
     with contextlib.ExitStack() as running:
         pipes = [
-            running.enter_context(_started(Share(location, log.company, through, index, workers)))
+            running.enter_context(
+                _started(Share(location, log.company, through, index, workers, PAGE))
+            )
             for index in range(workers)
         ]
         Derived(log).clear()
         derived = DerivedWriter(log, State(DERIVED_VERSION))
         for start in range(0, through, PAGE):
-            postings = [posting for pipe in pipes for posting in _received(pipe).postings]
-            postings.sort(key=operator.itemgetter(0))
-            derived.add(postings, min(start + PAGE, through))
+            lines, days = [], defaultdict[int, Totals](dict)
+            for pipe in pipes:
+                posted = _received(pipe)
+                lines += posted.lines.splitlines()
+                for day, totals in msgspec.json.decode(posted.days, type=dict[int, Totals]).items():
+                    add_totals(days[day], totals)
+            derived.add_lines(lines, days, min(start + PAGE, through))
             progress(derived.position, through)
         derived.finish()
         return sorted({text for pipe in pipes for text in _received(pipe).impossible})

@@ -8,8 +8,8 @@ before the position, plus the few postings since.
 
 import zlib
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+from collections.abc import Callable, Iterable, Iterator
+from typing import NamedTuple, TypeVar
 
 import msgspec
 
@@ -29,7 +29,20 @@ _PERIODS_REMEMBERED = 500
 MARK = 0  # a period with no sums, whose versions are the positions of the roll-ups
 
 Totals = dict[str, int]
+T = TypeVar("T")
 
+
+class _Amount(msgspec.Struct, array_like=True, gc=False):
+    """The start of a posting, which is all that a sum needs."""
+
+    known_at: int
+    day: int
+    key: str
+    cents: int
+
+
+_decode_amounts = msgspec.json.Decoder(list[_Amount]).decode
+_encode_sorted = msgspec.json.Encoder(order="sorted").encode  # reports sort the keys
 _encode = msgspec.json.Encoder().encode
 _decode_postings = msgspec.json.Decoder(list[PostingRow]).decode
 _decode_totals = msgspec.json.Decoder(Totals).decode
@@ -40,11 +53,15 @@ def _damaged(error: Exception) -> DamagedLedger:
     return DamagedLedger(f"derived data cannot be read ({error}); run verify, then rebuild")
 
 
-def read_block(block: bytes) -> list[PostingRow]:
+def _unpacked(block: bytes, decode: Callable[[bytes], T]) -> T:
     try:
-        return _decode_postings(zlib.decompress(block))
+        return decode(zlib.decompress(block))
     except _UNREADABLE as error:
         raise _damaged(error) from None
+
+
+def read_block(block: bytes) -> list[PostingRow]:
+    return _unpacked(block, _decode_postings)
 
 
 def read_totals(stored: bytes) -> Totals:
@@ -124,14 +141,17 @@ class Derived:
                     if after < posting[0] <= through and first_day <= posting[1] <= last_day:
                         yield posting
 
-    def since_rollup(self, rolled: int, through: int) -> Iterator[list[PostingRow]]:
-        """The blocks after a roll-up. None of them straddles it."""
-        for (block,) in self.session.rows(
+    def _blocks(self, rolled: int, through: int) -> list[bytes]:
+        rows = self.session.rows(
             "SELECT postings FROM posting_blocks WHERE company_id = ? AND first_position > ? "
             "AND first_position <= ?",
             self.company_id, rolled, through,
-        ):  # fmt: skip
-            yield read_block(block)
+        )  # fmt: skip
+        return [block for (block,) in rows]
+
+    def since_rollup(self, rolled: int, through: int) -> Iterator[list[PostingRow]]:
+        """The blocks after a roll-up. None of them straddles it."""
+        return map(read_block, self._blocks(rolled, through))
 
     def versions(self, test: str, rolled: int, *values: object) -> list[tuple[int, Totals]]:
         """The sums of the periods that pass a test, each as of a roll-up."""
@@ -163,14 +183,13 @@ class Derived:
                     years[period] = totals
                 else:
                     add_totals(years[year], totals)
-        if position > rolled:
-            for block in self.since_rollup(rolled, position):
-                for known_at, dated, key, cents, _, _, _, _ in block:
-                    if known_at > position:
-                        break
-                    if dated <= day:
-                        totals = years[dated // 10_000]
-                        totals[key] = totals.get(key, 0) + cents
+        for block in self._blocks(rolled, position) if position > rolled else ():
+            for amount in _unpacked(block, _decode_amounts):
+                if amount.known_at > position:
+                    break
+                if amount.day <= day:
+                    totals = years[amount.day // 10_000]
+                    totals[amount.key] = totals.get(amount.key, 0) + amount.cents
         return years
 
 
@@ -186,18 +205,40 @@ class DerivedWriter(Derived):
 
     def add(self, postings: list[PostingRow], through: int) -> None:
         """Stores the postings that became known since the last call."""
-        rows = []
-        for part, start in enumerate(range(0, len(postings), BLOCK_POSTINGS)):
-            block = postings[start : start + BLOCK_POSTINGS]
-            days = {posting[1] for posting in block}
-            packed = zlib.compress(_encode(block), 1)
-            rows.append(
-                (self.company_id, block[0][0], part, block[-1][0], min(days), max(days), packed)
-            )
-        self.session.insert("posting_blocks", rows)
         add_by_day(self._days, postings)
+        blocks = []
+        for start in range(0, len(postings), BLOCK_POSTINGS):
+            some = postings[start : start + BLOCK_POSTINGS]
+            days = {posting[1] for posting in some}
+            blocks.append((some[0][0], some[-1][0], min(days), max(days), _encode(some)))
+        self._store(blocks, len(postings), through)
+
+    def add_lines(self, lines: list[bytes], days: dict[int, Totals], through: int) -> None:
+        """As `add`, for postings that others have encoded, one to a line, and added up by day."""
+        lines.sort()  # each starts with its position, so only their lengths can be out of order
+        if len(str(self.position + 1)) < len(str(through)):
+            lines.sort(key=lambda line: line.index(b","))
+        if not 0 < len(lines) <= BLOCK_POSTINGS:
+            return self.add(_decode_postings(b"[%b]" % b",".join(lines)), through)
+        for day, totals in days.items():
+            if day in self._days:
+                add_totals(self._days[day], totals)
+            else:
+                self._days[day] = totals
+        first, last = (int(line[1 : line.index(b",")]) for line in (lines[0], lines[-1]))
+        block = first, last, min(days), max(days), b"[%b]" % b",".join(lines)
+        return self._store([block], len(lines), through)
+
+    def _store(
+        self, blocks: list[tuple[int, int, int, int, bytes]], count: int, through: int
+    ) -> None:
+        rows = [
+            (self.company_id, first, part, last, first_day, last_day, zlib.compress(encoded, 1))
+            for part, (first, last, first_day, last_day, encoded) in enumerate(blocks)
+        ]
+        self.session.insert("posting_blocks", rows)
         self.position = through
-        self.backlog += len(postings) + BLOCK_COST * len(rows)
+        self.backlog += count + BLOCK_COST * len(rows)
         if through - self.rolled >= min(
             EVENTS_PER_ROLLED_DAY * len(self._days), MOST_UNROLLED_EVENTS
         ):
@@ -232,7 +273,7 @@ class DerivedWriter(Derived):
             latest = self._latest.setdefault(period, totals)
             if latest is not totals:
                 add_totals(latest, totals)
-            rows.append((self.company_id, period, self.position, _encode(latest)))
+            rows.append((self.company_id, period, self.position, _encode_sorted(latest)))
         self.session.insert("rollups", rows)
         self._days.clear()
         self.rolled, self.backlog = self.position, 0

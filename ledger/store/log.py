@@ -169,11 +169,17 @@ class Log:
         return "".join(f" AND {test}" for test, _ in given), [value for _, value in given]
 
     def pages(
-        self, columns: str, after: int, through: int, test: str = "TRUE", *values: object
+        self,
+        columns: str,
+        after: int,
+        through: int,
+        test: str = "TRUE",
+        *values: object,
+        size: int = PAGE,
     ) -> Iterator[list[Any]]:
-        """The rows that pass a test, from each `PAGE` positions of the log in turn."""
+        """The rows that pass a test, from each `size` positions of the log in turn."""
         while after < through:
-            last = min(after + PAGE, through)
+            last = min(after + size, through)
             yield self.session.rows(
                 f"SELECT {columns} FROM events WHERE company_id = ? AND position > ? "
                 f"AND position <= ? AND ({test}) ORDER BY position",

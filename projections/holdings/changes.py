@@ -62,7 +62,7 @@ def purchase(fold: Fold, book: Book, event: Purchase) -> None:
 
 @folds(Valuation)
 def valuation(fold: Fold, book: Book, event: Valuation) -> None:
-    lot = book.held(event.security, event.lot, event.date)
+    lot = book.lots.get(event.lot) or book.held(event.security, event.lot, event.date)
     value = cents(event.book_value)
     if not (event.unrealized_gain or lot.encumbrance or event.encumbrance):
         fold.post(lot.key, value - lot.book, "valuation", event.security, event.lot)
