@@ -158,10 +158,15 @@ def targets(f: Figures) -> list[tuple[str, str, str, bool]]:
 
 def details(f: Figures, events: int) -> dict[str, str]:
     seconds = {
-        "store": "Peer stores", "replay": "Peer replays", "replay_by_reports": "  again, after the reports",
-        "stream": "gRPC stream", "import": "Import",
-        "rebuild": "Rebuild", "export": "Export", "cold": "A report from a new process",
-    }  # fmt: skip
+        "store": "Peer stores",
+        "replay": "Peer replays",
+        "replay_by_reports": "  again, after the reports",
+        "stream": "gRPC stream",
+        "import": "Import",
+        "rebuild": "Rebuild",
+        "export": "Export",
+        "cold": "A report from a new process",
+    }
     milliseconds = {
         "report": "AVR and IMR, 95th percentile",
         "small_report": "  with a tenth of the events",
