@@ -38,8 +38,8 @@ class Insurer:
             return money(share * self._assets)
 
         avr = {
-            "bond_preferred": part(0.0042), "mortgage": part(0.0007), "common_stock": part(0.0028),
-            "real_estate_other": part(0.0008),
+            "bond_preferred": part(0.0042), "mortgage": part(0.0003), "common_stock": part(0.0045),
+            "real_estate_other": part(0.00025),
         }  # fmt: skip
         yield {"type": "opening_balances", "avr": avr}
         for segment, weight in SEGMENTS.items():

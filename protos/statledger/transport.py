@@ -92,7 +92,12 @@ class Transport:
     ) -> None:
         pause = next(pauses, None) if error.code() == grpc.StatusCode.UNAVAILABLE else None
         if pause is None:
-            raise from_rpc(error, rows_before) from None
+            refusal = from_rpc(error, rows_before)
+            try:
+                raise refusal
+            finally:
+                # Dask pickles an error with its context, and a gRPC error cannot be pickled.
+                refusal.__context__ = None
         time.sleep(pause)
 
     def _retrying(self, attempt: Callable[[], T], retry: bool = True) -> T:

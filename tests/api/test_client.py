@@ -100,6 +100,7 @@ def test_something_other_than_a_list_of_events_is_explained(client, events, mess
 def test_an_error_can_leave_a_worker_process(client):
     with pytest.raises(LedgerError) as refusal:
         client.get_avr("2024-02-30")
+    assert refusal.value.__context__ is None
     copy = pickle.loads(pickle.dumps(refusal.value))
     assert (copy.code, copy.status) == ("INVALID_INPUT", grpc.StatusCode.INVALID_ARGUMENT)
     assert str(copy) == "field as_of: 2024-02-30 is not a day of the calendar"

@@ -144,7 +144,9 @@ def test_it_installs_from_git_with_every_extra(tmp_path, postgres_url):
     """This takes the last commit, and the newest release of each dependency."""
     source_files()
     installed = Installed(tmp_path)
-    installed.pip("install", "--no-compile", f"statledger[all] @ git+{ROOT.as_uri()}")
+    # The pip that comes with Python 3.11 refuses this form of requirement without a host.
+    url = ROOT.as_uri().replace("file://", "file://localhost")
+    installed.pip("install", "--no-compile", f"statledger[all] @ git+{url}")
     run(installed.python, "-c", IMPORT_EVERYTHING, cwd=tmp_path)
     installed.check_a_new_ledger(postgres_url)
     installed.statledger("adequacy", "reproduce", "test", "--db", "old.db")
