@@ -10,8 +10,9 @@ from pathlib import Path
 
 from ledger.chain import Head
 from ledger.errors import DamagedLedger, InvalidInput, NotFound, StorageUnavailable
-from ledger.store.database import Database, Session
+from ledger.store.database import Database
 from ledger.store.log import Log, companies
+from ledger.store.session import Session
 from service.chain_check import Damage
 from service.rebuild import Progress, no_progress
 from service.verification import check_log

@@ -7,22 +7,25 @@ The parent, which holds the write lock, stores what they send for each page of t
 import contextlib
 import gc
 import os
+import sqlite3
 import subprocess
 import sys
-from collections import defaultdict
 from collections.abc import Iterator
-from typing import IO
+from typing import IO, TYPE_CHECKING
 
 import msgspec
 
 from ledger.errors import DamagedLedger, LedgerError, StorageUnavailable
 from ledger.events.base import COMPANY, EXCHANGES
-from ledger.store.database import Database
-from ledger.store.derived import Derived, DerivedWriter, State, Totals, add_by_day, add_totals
+from ledger.store.derived import Derived, DerivedWriter, Packed, State
 from ledger.store.log import PAGE, Log
+from ledger.store.session import Session, connect_sqlite
 from projections.families import Families
 from projections.poster import Poster
 from service.rebuild import DERIVED_VERSION, Progress, impossible_events, post_rows, rebuild
+
+if TYPE_CHECKING:
+    from ledger.store.database import Database
 
 # Below this, starting the workers takes longer than they save.
 FEWEST_EVENTS = 100_000
@@ -33,6 +36,7 @@ class Share(msgspec.Struct):
     """A worker's orders. They go by pipe, as a URL on a command line would show its password."""
 
     location: str
+    sqlite: bool
     company: str
     through: int
     index: int
@@ -43,8 +47,7 @@ class Share(msgspec.Struct):
 class Posted(msgspec.Struct):
     """What a worker made of one page or, in its last message, what it found wrong."""
 
-    lines: bytes = b""  # the postings, as JSON lines
-    days: bytes = b"{}"  # their sums by day, as JSON: a sum may not fit in 64 bits
+    postings: Packed | None = None
     impossible: list[str] = []
     failure: str = ""
 
@@ -65,7 +68,7 @@ def _fold_share(log: Log, share: Share) -> Iterator[Posted]:
     )
     among, shared = log.session.among([COMPANY, EXCHANGES, *tied])
     test = f"{last} = ? OR stream || '' {among}"
-    poster, encoder = Poster(log, 0, owns), msgspec.json.Encoder()
+    poster = Poster(log, 0, owns)
     pages = log.pages(
         "position, body, stream, lot",
         0,
@@ -80,12 +83,22 @@ def _fold_share(log: Log, share: Share) -> Iterator[Posted]:
         if tied:
             rows = [row for row in rows if row[2] == COMPANY or owns(exchanged.get(row[0], row[2]))]
         post_rows(poster, rows)
-        postings, days = poster.take(), defaultdict[int, Totals](dict)
-        add_by_day(days, postings)
-        yield Posted(encoder.encode_lines(postings), encoder.encode(days))
+        postings = poster.take()
+        yield Posted(Packed.of(postings) if postings else None)
         if number % 100 == 0:
             poster.shrink()
     yield Posted(impossible=impossible_events(poster))
+
+
+def _reading(share: Share) -> contextlib.AbstractContextManager[Session]:
+    """Both cores wait while workers start, so they load SQLAlchemy only if they must."""
+    if share.sqlite:
+        connection = connect_sqlite(share.location)
+        connection.execute("BEGIN")
+        return contextlib.nullcontext(Session(connection, sqlite=True))
+    from ledger.store.database import Database
+
+    return Database(share.location).reading()
 
 
 def _work() -> None:
@@ -98,10 +111,10 @@ def _work() -> None:
         sys.stdout.buffer.flush()
 
     try:
-        with Database(share.location).reading() as session:
+        with _reading(share) as session:
             for posted in _fold_share(Log(session, share.company), share):
                 send(posted)
-    except LedgerError as error:
+    except (LedgerError, sqlite3.Error) as error:
         send(Posted(failure=str(error)))
     os._exit(0)  # freeing every lot first would only keep the parent waiting
 
@@ -141,7 +154,7 @@ def worker_count() -> int:
     return min(cores or 1, MOST_WORKERS)
 
 
-def rebuild_committed(database: Database, log: Log, progress: Progress) -> list[str]:
+def rebuild_committed(database: "Database", log: Log, progress: Progress) -> list[str]:
     """Rebuilds from a log whose events are all committed, and lists those that are impossible."""
     through, workers = log.head().position, worker_count()
     if through < FEWEST_EVENTS or workers < 2:
@@ -150,20 +163,17 @@ def rebuild_committed(database: Database, log: Log, progress: Progress) -> list[
     with contextlib.ExitStack() as running:
         pipes = [
             running.enter_context(
-                _started(Share(location, log.company, through, index, workers, PAGE))
+                _started(
+                    Share(location, database.sqlite, log.company, through, index, workers, PAGE)
+                )
             )
             for index in range(workers)
         ]
         Derived(log).clear()
         derived = DerivedWriter(log, State(DERIVED_VERSION))
         for start in range(0, through, PAGE):
-            lines, days = [], defaultdict[int, Totals](dict)
-            for pipe in pipes:
-                posted = _received(pipe)
-                lines += posted.lines.splitlines()
-                for day, totals in msgspec.json.decode(posted.days, type=dict[int, Totals]).items():
-                    add_totals(days[day], totals)
-            derived.add_lines(lines, days, min(start + PAGE, through))
+            shares = [posted.postings for posted in map(_received, pipes) if posted.postings]
+            derived.add_packed(shares, min(start + PAGE, through))
             progress(derived.position, through)
         derived.finish()
         return sorted({text for pipe in pipes for text in _received(pipe).impossible})

@@ -11,6 +11,7 @@ from ledger.events.base import Event, Void, type_name
 from ledger.events.closing import PeriodClose
 from ledger.postings import PostingRow
 from ledger.store import derived as stored
+from ledger.store.blocks import Totals, read_block
 from ledger.store.log import Log
 from projections.poster import Poster
 from service.chain_check import ChainCheck, Damage
@@ -96,7 +97,7 @@ def _stored_postings(log: Log, through: int) -> Iterator[PostingRow]:
         for first, part, *bounds, packed in rows:
             position = min(max(first, 1), through + 1) if isinstance(first, int) else reached
             try:
-                block = stored.read_block(packed)
+                block = read_block(packed)
             except DamagedLedger:
                 raise Damage(position, "the postings stored from here cannot be read") from None
             known, days = [row[0] for row in block], [row[1] for row in block]
@@ -139,7 +140,7 @@ def _check_postings(log: Log, through: int, progress: Progress) -> None:
 def _check_rollup(log: Log, previous: int, position: int, periods: set[int]) -> set[int]:
     """Adds the postings since the previous roll-up to it. Returns the periods that they touch."""
     derived, damage = stored.Derived(log), "the roll-up here does not add up to the postings"
-    days: dict[int, stored.Totals] = defaultdict(dict)
+    days: dict[int, Totals] = defaultdict(dict)
     for block in derived.since_rollup(previous, position):
         if block[-1][0] > position:
             raise Damage(position, damage)

@@ -1,31 +1,21 @@
 """Connections, transactions and the schema version, for SQLite and PostgreSQL."""
 
 import contextlib
-import itertools
-import json
+import functools
 import re
-import sqlite3
 import time
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
 import sqlalchemy as sa
 
 from ledger.errors import DamagedLedger, InvalidInput, NotFound, StorageUnavailable
+from ledger.store.session import READER_CACHE_KIB, WRITER_CACHE_KIB, Session, connect_sqlite
 
 MIGRATIONS = Path(__file__).parent / "migrations"
 SCHEMA_VERSION = max(path.name[1:5] for path in (MIGRATIONS / "versions").glob("r[0-9]*.py"))
 
-# A writer waits out another's bulk import rather than fail with "database is locked".
-_BUSY_SECONDS = 3600
-_SQLITE_SETTINGS = (
-    "PRAGMA synchronous = FULL",  # a commit is on disk before it is acknowledged
-    "PRAGMA wal_autocheckpoint = 16000",  # pages; index pages rewritten meanwhile are copied once
-    "PRAGMA secure_delete = FAST",  # some builds would write zeros over all that a rebuild drops
-    "PRAGMA journal_size_limit = 134217728",
-)
-_READER_CACHE_KIB, _WRITER_CACHE_KIB = 4_000, 48_000
 # A host that vanishes is noticed in a minute. The system's default is over two hours, for which a
 # dead server would hold its company's lock, or a live one wait for a dead database.
 _KEEPALIVES = {"keepalives_idle": 30, "keepalives_interval": 10, "keepalives_count": 3}
@@ -33,57 +23,6 @@ _CONNECT = {"connect_timeout": 10, **_KEEPALIVES}
 # A read-only or timed-out transaction, and a missing privilege. They say nothing of the ledger.
 _REFUSED_STATES = ("25006", "25P03", "25P04", "42501")
 _LOCK_SPACE = 0x53544C47  # keeps our advisory locks apart from other programs'
-_SQLITE_ROWS_AT_ONCE = 80  # stays under the 999 parameters of the oldest SQLite in use
-
-
-class Session:
-    """One transaction. Statements mark their parameters with `?`."""
-
-    def __init__(self, connection: Any, sqlite: bool) -> None:
-        self.connection = connection
-        self.sqlite = sqlite
-
-    def execute(self, statement: str, *parameters: object) -> Any:
-        if self.sqlite:
-            return self.connection.execute(statement, parameters)
-        return self.connection.execute(statement.replace("?", "%s"), parameters, binary=True)
-
-    def rows(self, statement: str, *parameters: object) -> list[Any]:
-        found: list[Any] = self.execute(statement, *parameters).fetchall()
-        return found
-
-    def row(self, statement: str, *parameters: object) -> Any:
-        return next(iter(self.rows(statement, *parameters)), None)
-
-    def among(self, values: Collection[str] | Collection[int]) -> tuple[str, object]:
-        """A test to follow a column's name, and its one parameter."""
-        if self.sqlite:
-            return "IN (SELECT value FROM json_each(?))", json.dumps(list(values))
-        return "= ANY(?)", list(values)
-
-    def insert(self, table: str, rows: Sequence[Sequence[object]]) -> None:
-        """Inserts whole rows, with their columns in the table's order."""
-        if not rows:
-            return
-        marks = f"({','.join('?' * len(rows[0]))})"
-        if self.sqlite:
-            # Any failure rolls the transaction back, so SQLite need not journal each statement.
-            whole = len(rows) - len(rows) % _SQLITE_ROWS_AT_ONCE
-            if whole:
-                self.connection.executemany(
-                    f"INSERT OR FAIL INTO {table} VALUES {','.join([marks] * _SQLITE_ROWS_AT_ONCE)}",
-                    (
-                        [*itertools.chain.from_iterable(rows[at : at + _SQLITE_ROWS_AT_ONCE])]
-                        for at in range(0, whole, _SQLITE_ROWS_AT_ONCE)
-                    ),
-                )
-            self.connection.executemany(f"INSERT OR FAIL INTO {table} VALUES {marks}", rows[whole:])
-        elif len(rows) == 1:
-            self.execute(f"INSERT INTO {table} VALUES {marks}", *rows[0])
-        else:
-            with self.connection.cursor().copy(f"COPY {table} FROM STDIN") as copy:
-                for row in rows:
-                    copy.write_row(row)
 
 
 def _url(location: str) -> sa.URL:
@@ -101,14 +40,7 @@ def _url(location: str) -> sa.URL:
 
 
 def _sqlite_engine(path: str, cache_kib: int) -> sa.Engine:
-    def connect() -> sqlite3.Connection:
-        connection = sqlite3.connect(
-            path, timeout=_BUSY_SECONDS, isolation_level=None, check_same_thread=False
-        )
-        for setting in (*_SQLITE_SETTINGS, f"PRAGMA cache_size = -{cache_kib}"):
-            connection.execute(setting)
-        return connection
-
+    connect = functools.partial(connect_sqlite, path, cache_kib)
     return sa.create_engine(
         "sqlite://", creator=connect, poolclass=sa.QueuePool, max_overflow=-1, pool_use_lifo=True
     )
@@ -154,8 +86,8 @@ class Database:
                 raise NotFound(
                     f"there is no ledger at {self.name}; import or serve creates one", "db"
                 )
-            self._readers = _sqlite_engine(self.name, _READER_CACHE_KIB)
-            self.engine = _sqlite_engine(self.name, _WRITER_CACHE_KIB)
+            self._readers = _sqlite_engine(self.name, READER_CACHE_KIB)
+            self.engine = _sqlite_engine(self.name, WRITER_CACHE_KIB)
         else:
             self._readers = self.engine = _postgresql_engine(self.url)
         try:

@@ -6,15 +6,22 @@ their sums are added to a new version of each day, month and year that they touc
 before the position, plus the few postings since.
 """
 
-import zlib
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
-from typing import NamedTuple, TypeVar
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 import msgspec
 
-from ledger.errors import DamagedLedger
 from ledger.postings import PostingRow
+from ledger.store.blocks import (
+    Totals,
+    block_of,
+    frame_of,
+    pack_totals,
+    read_amounts,
+    read_block,
+    read_totals,
+)
 from ledger.store.log import Log
 
 # A roll-up is made once a report would have this much to read after the last one, counted in
@@ -28,47 +35,7 @@ MOST_UNROLLED_EVENTS = 20_000
 _PERIODS_REMEMBERED = 500
 MARK = 0  # a period with no sums, whose versions are the positions of the roll-ups
 
-Totals = dict[str, int]
-T = TypeVar("T")
-
-
-class _Amount(msgspec.Struct, array_like=True, gc=False):
-    """The start of a posting, which is all that a sum needs."""
-
-    known_at: int
-    day: int
-    key: str
-    cents: int
-
-
-_decode_amounts = msgspec.json.Decoder(list[_Amount]).decode
-_encode_sorted = msgspec.json.Encoder(order="sorted").encode  # reports sort the keys
-_encode = msgspec.json.Encoder().encode
-_decode_postings = msgspec.json.Decoder(list[PostingRow]).decode
-_decode_totals = msgspec.json.Decoder(Totals).decode
-_UNREADABLE = (zlib.error, msgspec.MsgspecError, TypeError, UnicodeError)
-
-
-def _damaged(error: Exception) -> DamagedLedger:
-    return DamagedLedger(f"derived data cannot be read ({error}); run verify, then rebuild")
-
-
-def _unpacked(block: bytes, decode: Callable[[bytes], T]) -> T:
-    try:
-        return decode(zlib.decompress(block))
-    except _UNREADABLE as error:
-        raise _damaged(error) from None
-
-
-def read_block(block: bytes) -> list[PostingRow]:
-    return _unpacked(block, _decode_postings)
-
-
-def read_totals(stored: bytes) -> Totals:
-    try:
-        return _decode_totals(stored)
-    except _UNREADABLE as error:
-        raise _damaged(error) from None
+_decode_days = msgspec.json.Decoder(dict[int, Totals]).decode
 
 
 def add_totals(into: Totals, more: Totals) -> None:
@@ -97,6 +64,24 @@ def by_period(days: dict[int, Totals]) -> dict[int, Totals]:
         periods |= coarser
         finer = coarser
     return periods
+
+
+class Packed(msgspec.Struct):
+    """Postings that another process has made ready to store."""
+
+    count: int
+    first_position: int
+    last_position: int
+    frame: bytes
+    days: bytes  # their sums by day, as JSON: a sum may not fit in 64 bits
+
+    @classmethod
+    def of(cls, postings: list[PostingRow]) -> "Packed":
+        """There must be at least one."""
+        days: dict[int, Totals] = defaultdict(dict)
+        add_by_day(days, postings)
+        first, last = postings[0][0], postings[-1][0]
+        return cls(len(postings), first, last, frame_of(postings), msgspec.json.encode(days))
 
 
 class State(NamedTuple):
@@ -184,10 +169,8 @@ class Derived:
                 else:
                     add_totals(years[year], totals)
         for block in self._blocks(rolled, position) if position > rolled else ():
-            for amount in _unpacked(block, _decode_amounts):
-                if amount.known_at > position:
-                    break
-                if amount.day <= day:
+            for amount in read_amounts(block):
+                if amount.day <= day and amount.known_at <= position:
                     totals = years[amount.day // 10_000]
                     totals[amount.key] = totals.get(amount.key, 0) + amount.cents
         return years
@@ -210,31 +193,31 @@ class DerivedWriter(Derived):
         for start in range(0, len(postings), BLOCK_POSTINGS):
             some = postings[start : start + BLOCK_POSTINGS]
             days = {posting[1] for posting in some}
-            blocks.append((some[0][0], some[-1][0], min(days), max(days), _encode(some)))
+            block = block_of([frame_of(some)])
+            blocks.append((some[0][0], some[-1][0], min(days), max(days), block))
         self._store(blocks, len(postings), through)
 
-    def add_lines(self, lines: list[bytes], days: dict[int, Totals], through: int) -> None:
-        """As `add`, for postings that others have encoded, one to a line, and added up by day."""
-        lines.sort()  # each starts with its position, so only their lengths can be out of order
-        if len(str(self.position + 1)) < len(str(through)):
-            lines.sort(key=lambda line: line.index(b","))
-        if not 0 < len(lines) <= BLOCK_POSTINGS:
-            return self.add(_decode_postings(b"[%b]" % b",".join(lines)), through)
-        for day, totals in days.items():
-            if day in self._days:
-                add_totals(self._days[day], totals)
-            else:
-                self._days[day] = totals
-        first, last = (int(line[1 : line.index(b",")]) for line in (lines[0], lines[-1]))
-        block = first, last, min(days), max(days), b"[%b]" % b",".join(lines)
-        return self._store([block], len(lines), through)
+    def add_packed(self, shares: list[Packed], through: int) -> None:
+        """As `add`, for postings that come in shares."""
+        count, block = sum(share.count for share in shares), block_of(s.frame for s in shares)
+        if not 0 < count <= BLOCK_POSTINGS:
+            return self.add(read_block(block), through)
+        days = set()
+        for share in shares:
+            for day, totals in _decode_days(share.days).items():
+                days.add(day)
+                if self._days.setdefault(day, totals) is not totals:
+                    add_totals(self._days[day], totals)
+        first = min(share.first_position for share in shares)
+        last = max(share.last_position for share in shares)
+        return self._store([(first, last, min(days), max(days), block)], count, through)
 
     def _store(
         self, blocks: list[tuple[int, int, int, int, bytes]], count: int, through: int
     ) -> None:
         rows = [
-            (self.company_id, first, part, last, first_day, last_day, zlib.compress(encoded, 1))
-            for part, (first, last, first_day, last_day, encoded) in enumerate(blocks)
+            (self.company_id, first, part, last, first_day, last_day, block)
+            for part, (first, last, first_day, last_day, block) in enumerate(blocks)
         ]
         self.session.insert("posting_blocks", rows)
         self.position = through
@@ -268,12 +251,14 @@ class DerivedWriter(Derived):
             self._latest.update(self.versions(test, self.rolled, values))
             new = unread - self._latest.keys()
             self.session.insert("periods", [(self.company_id, period) for period in new])
-        rows = [(self.company_id, MARK, self.position, b"{}")]
+        rows = [(self.company_id, MARK, self.position, pack_totals({}))]
         for period, totals in periods.items():
             latest = self._latest.setdefault(period, totals)
             if latest is not totals:
                 add_totals(latest, totals)
-            rows.append((self.company_id, period, self.position, _encode_sorted(latest)))
+            # Reports sort each year's keys, which is quick if they are in order already.
+            sums = pack_totals(latest, ordered=period < 10_000)
+            rows.append((self.company_id, period, self.position, sums))
         self.session.insert("rollups", rows)
         self._days.clear()
         self.rolled, self.backlog = self.position, 0

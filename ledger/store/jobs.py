@@ -9,7 +9,8 @@ from pathlib import Path
 from typing import Literal, NamedTuple
 
 from ledger.errors import StorageUnavailable
-from ledger.store.database import Database, Session
+from ledger.store.database import Database
+from ledger.store.session import Session
 
 WHOLE_LEDGER = ""  # the company of a job that covers them all
 Status = Literal["running", "succeeded", "failed", "interrupted"]

@@ -13,7 +13,7 @@ from ledger.chain import Entry, Head
 from ledger.errors import DamagedLedger
 from ledger.events.base import Event
 from ledger.events.catalog import FORMAT_VERSION, decode
-from ledger.store.database import Session
+from ledger.store.session import Session
 
 _ENTRY = "position, recorded_at, actor, format_version, body, hash"
 PAGE = 1000

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from ledger.store.database import Session
+from ledger.store.session import Session
 
 EVERY_COMPANY = ""  # no company can have this name
 

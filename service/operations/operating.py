@@ -8,9 +8,9 @@ from msgspec import Struct
 
 from ledger import limits
 from ledger.events.fields import Day
-from ledger.store.database import Session
 from ledger.store.jobs import WHOLE_LEDGER, Drafts, Runs, Status
 from ledger.store.log import companies
+from ledger.store.session import Session
 from service.application import instant_text
 from service.operations.avr import AvrLine
 from service.operations.imr import Release

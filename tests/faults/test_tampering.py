@@ -4,13 +4,13 @@ import contextlib
 import hashlib
 import itertools
 import json
-import zlib
 
 import pytest
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 from msgspec.structs import replace
 
 from ledger.errors import InvalidInput
+from ledger.store import blocks
 from service.application import Application
 from service.signing import checkpoint_of, save_checkpoint
 from tests.audit import direct, tamper
@@ -146,6 +146,7 @@ IN_DERIVED_DATA = {
     "block removed": (ROLLED + 1, f"DELETE FROM posting_blocks WHERE {TAIL}"),
     "block hidden": (ROLLED + 1, f"UPDATE posting_blocks SET last_day = 0 WHERE {TAIL}"),
     "block garbled": (ROLLED + 1, f"UPDATE posting_blocks SET postings = 'x' WHERE {TAIL}"),
+    "roll-up garbled": (ROLLED, "UPDATE rollups SET sums = 'x' WHERE MINE AND period = 2024"),
     "roll-up emptied": (
         ROLLED,
         "UPDATE rollups SET sums = (SELECT sums FROM rollups WHERE MINE AND period = 0) WHERE MINE",
@@ -183,9 +184,9 @@ def _smuggled(postings):
 @pytest.mark.parametrize(("alter", "position"), [(_one_cent_more, LAST), (_smuggled, ROLLED + 1)])
 def test_an_altered_posting_is_named(victim, alter, position):
     ((block,),) = victim.sql(f"SELECT postings FROM posting_blocks WHERE {TAIL}")
-    postings = json.loads(zlib.decompress(block))
+    postings = [list(posting) for posting in blocks.read_block(block)]
     alter(postings)
-    packed = zlib.compress(json.dumps(postings).encode())
+    packed = blocks.block_of([blocks.frame_of(postings)])
     victim.sql(f"UPDATE posting_blocks SET postings = ? WHERE {TAIL}", packed)
     assert victim.found() == (position, True)
 
