@@ -5,7 +5,7 @@ from typing import Any
 
 from ledger.postings import PostingRow
 from ledger.store.derived import Derived, DerivedWriter, State
-from ledger.store.log import Log, read_events
+from ledger.store.log import Log, read_page
 from projections.poster import Poster
 
 # Raise it whenever a change to the code or the built-in rules would change any posting. Derived
@@ -23,7 +23,7 @@ def post_rows(poster: Poster, rows: list[Any]) -> None:
     """Posts stored rows of position, body, stream and lot."""
     if rows:
         positions, bodies, streams, lots = zip(*rows, strict=True)
-        poster.post(zip(positions, read_events(bodies), streams, lots, strict=True))
+        poster.post(zip(positions, read_page(bodies), streams, lots, strict=True))
 
 
 def impossible_events(poster: Poster) -> list[str]:

@@ -61,13 +61,12 @@ def _fold_share(log: Log, share: Share) -> Iterator[Posted]:
     def owns(stream: str) -> bool:
         return ord(tied.get(stream, stream)[-1]) % share.workers == share.index
 
-    last = (
-        "unicode(substr(stream, -1)) % ?"
-        if log.session.sqlite
-        else "mod(ascii(right(stream, 1)), ?)"
-    )
-    among, shared = log.session.among([COMPANY, EXCHANGES, *tied])
-    test = f"{last} = ? OR stream || '' {among}"
+    if log.session.sqlite:
+        last, unindexed = "unicode(substr(stream, -1)) % ?", "+stream"
+    else:
+        last, unindexed = "mod(ascii(right(stream, 1)), ?)", "stream || ''"
+    among, shared = log.session.among([COMPANY, EXCHANGES, *tied]) if tied else ("= ?", COMPANY)
+    test = f"{last} = ? OR {unindexed} {among}"
     poster = Poster(log, 0, owns)
     pages = log.pages(
         "position, body, stream, lot",

@@ -29,9 +29,9 @@ for _module in pkgutil.iter_modules(ledger.events.__path__):
 EVENT_TYPES: dict[str, type[Event]] = {type_name(cls): cls for cls in _concrete(Event)}
 
 encode: Callable[[Event], bytes] = msgspec.json.Encoder().encode
-decode: Callable[[bytes], Event] = msgspec.json.Decoder(
-    functools.reduce(operator.or_, EVENT_TYPES.values())
-).decode
+_decoder = msgspec.json.Decoder(functools.reduce(operator.or_, EVENT_TYPES.values()))
+decode: Callable[[bytes], Event] = _decoder.decode
+decode_lines: Callable[[bytes], list[Event]] = _decoder.decode_lines
 
 
 def to_json(event: Event) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """One company's log, inside one transaction."""
 
+import contextlib
 import functools
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from datetime import date
@@ -12,10 +13,11 @@ from ledger import chain
 from ledger.chain import Entry, Head
 from ledger.errors import DamagedLedger
 from ledger.events.base import Event
-from ledger.events.catalog import FORMAT_VERSION, decode
+from ledger.events.catalog import FORMAT_VERSION, decode, decode_lines
 from ledger.store.session import Session
 
 _ENTRY = "position, recorded_at, actor, format_version, body, hash"
+_UNREADABLE = (msgspec.MsgspecError, TypeError, UnicodeError)
 PAGE = 1000
 
 
@@ -52,8 +54,16 @@ def _decode_again(body: bytes) -> Event:
 def read_events(bodies: Iterable[bytes], read: Callable[[bytes], Event] = decode) -> list[Event]:
     try:
         return list(map(read, bodies))
-    except (msgspec.MsgspecError, TypeError, UnicodeError) as error:
+    except _UNREADABLE as error:
         raise DamagedLedger(f"a stored event cannot be read ({error}); run verify") from None
+
+
+def read_page(bodies: Sequence[bytes]) -> list[Event]:
+    """As `read_events`, and quicker for many."""
+    with contextlib.suppress(*_UNREADABLE):
+        if len(events := decode_lines(b"\n".join(bodies))) == len(bodies):
+            return events
+    return read_events(bodies)
 
 
 def decoded(rows: Sequence[Any]) -> list[tuple[int, Event]]:

@@ -1,7 +1,9 @@
 """Posts what a lot carries: its book value by category, and its unrealized gains in the AVR."""
 
+import functools
 import operator
 from datetime import date
+from typing import Any
 
 from msgspec.structs import replace
 
@@ -19,20 +21,28 @@ _DIVISIBLE = (
     "fair_gains", "fair_losses",
 )  # fmt: skip
 _divisible = operator.attrgetter(*_DIVISIBLE)
+_place = operator.attrgetter(
+    "asset_class", "kind", "held_through", "replicated", "cash_category", "account", "segment"
+)
+
+
+@functools.lru_cache(maxsize=20_000)
+def _classified(
+    place: tuple[Any, ...], designation: str | None, status: str, modern: bool
+) -> tuple[str, str]:
+    asset_class, kind, held_through, replicated, cash_category, account, segment = place
+    category = category_of(asset_class, kind, held_through, designation, status, modern)
+    if replicated or asset_class == "counterparty":
+        measure, detail = "exposure", cash_category or ""
+    else:
+        measure, detail = "book", f"{asset_class}/{designation or ''}"
+    return category, key(measure, account, segment or "", category, detail)
 
 
 def classify(lot: Lot, on: date) -> None:
     """Sets the lot's category and key from its terms, designation and standing."""
-    terms = lot.terms
-    lot.category = category_of(
-        terms.asset_class, terms.kind, terms.held_through, lot.designation, lot.status,
-        on.year >= FIRST_YEAR_OF_FORMS,
-    )  # fmt: skip
-    if terms.replicated or terms.asset_class == "counterparty":
-        measure, detail = "exposure", terms.cash_category or ""
-    else:
-        measure, detail = "book", f"{terms.asset_class}/{lot.designation or ''}"
-    lot.key = key(measure, terms.account, terms.segment or "", lot.category, detail)
+    modern = on.year >= FIRST_YEAR_OF_FORMS
+    lot.category, lot.key = _classified(_place(lot.terms), lot.designation, lot.status, modern)
 
 
 def post_debt(fold: Fold, lot: Lot, sign: int, rule: str) -> None:

@@ -65,6 +65,7 @@ _SUB_COMPONENTS = {
 }
 
 
+@functools.lru_cache(maxsize=4096)
 def sub_component_of(category: str) -> str:
     return _SUB_COMPONENTS.get(category.partition(".")[0], "real_estate_other")
 
@@ -74,6 +75,7 @@ def underlying(category: str) -> str:
     return category.removeprefix("ba.").removeprefix("subsidiary.")
 
 
+@functools.cache
 def family_of(asset_class: str) -> str:
     return _FAMILIES.get(asset_class, asset_class)
 
@@ -118,7 +120,6 @@ def _rated(asset_class: str, kind: str, designation: str | None, modern: bool) -
     return f"{family}.{designation}"
 
 
-@functools.lru_cache(maxsize=4096)
 def category_of(
     asset_class: str,
     kind: str | None,

@@ -3,9 +3,12 @@
 A bond sold in 2002 that would have matured in 2007 has five calendar years to expected maturity.
 """
 
+import functools
 from datetime import date
 from decimal import ROUND_HALF_UP, Decimal, localcontext
 from typing import NamedTuple
+
+from msgspec import Struct
 
 from ledger.errors import MissingData
 from ledger.events.lots import Purchase
@@ -28,7 +31,7 @@ _HALF = Decimal("0.5")
 _TIE = Decimal("1e-12")  # Per 100 of par: nearer than this, two yields are the same.
 
 
-class Expected(NamedTuple):
+class Expected(Struct, frozen=True, gc=False):
     """A lot's expected retirement, as seen on the day of its disposal."""
 
     years: int  # Calendar years to expected maturity, never negative.
@@ -91,6 +94,7 @@ def _residential(maturity: date, on: date) -> Expected:
     return _retired(on, min(maturity, _in_year(maturity, on.year + years)), "residential")
 
 
+@functools.lru_cache(maxsize=4096)
 def _in_year(day: date, year: int) -> date:
     return add_months(day, 12 * (year - day.year))
 
@@ -116,7 +120,7 @@ def _loan_backed(terms: Purchase, on: date, remaining_life: Decimal | None) -> E
 def _after_life(terms: Purchase, on: date, since: int, life: Decimal, rule: str) -> Expected:
     """A life fixes only the calendar year; the day is the anniversary of the disposal."""
     day = _in_year(on, since + int(life.to_integral_value(ROUND_HALF_UP, ARITHMETIC)))
-    return _retired(on, min(day, terms.maturity or day), rule)
+    return _retired(on, terms.maturity if terms.maturity and terms.maturity < day else day, rule)
 
 
 def _life_of_repayments(terms: Purchase, on: date) -> Decimal:

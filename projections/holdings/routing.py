@@ -20,7 +20,8 @@ FIXED_INCOME = ("bond", "short_term", "preferred", "mortgage", "surplus_note")
 
 
 def class_moved(lot: Lot) -> bool:
-    return abs(naic_class(lot.designation) - naic_class(lot.first_designation)) > 1
+    now, first = lot.designation, lot.first_designation
+    return now != first and abs(naic_class(now) - naic_class(first)) > 1
 
 
 def _mortgage_trouble(lot: Lot, on: date) -> str | None:
@@ -48,8 +49,8 @@ def credit_rule(lot: Lot, on: date) -> str | None:
     return "class_moved" if class_moved(lot) else None
 
 
-def _flagged(disposal: Disposal | None, family: str) -> str | None:
-    if disposal is None or disposal.date.year < statute.FIRST_YEAR_OF_CREDIT_FLAGS:
+def _flagged(disposal: Disposal, family: str) -> str | None:
+    if disposal.date.year < statute.FIRST_YEAR_OF_CREDIT_FLAGS:
         return None
     if disposal.acute_credit_event:
         return "acute_credit_event"
@@ -85,7 +86,9 @@ def route(lot: Lot, on: date, disposal: Disposal | None = None) -> Route:
     if _is_government(lot):
         return IMR, "government"
 
-    flagged = _flagged(disposal, family)
+    flagged = None
+    if disposal and (disposal.acute_credit_event or disposal.valuation_allowance):
+        flagged = _flagged(disposal, family)
     if terms.conversion_value and not flagged and terms.conversion_value > par_at_purchase(terms):
         return _route_convertible(lot)
     if family == "surplus_note":
