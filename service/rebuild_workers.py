@@ -30,6 +30,7 @@ if TYPE_CHECKING:
 # Below this, starting the workers takes longer than they save.
 FEWEST_EVENTS = 100_000
 MOST_WORKERS = 4
+_PIPE_BYTES = 2**20  # lets one worker run on while another has a slow page
 
 
 class Share(msgspec.Struct):
@@ -104,10 +105,12 @@ def _work() -> None:
     gc.disable()  # folding makes no cycles, and the process is short-lived
     share = msgspec.json.decode(sys.stdin.buffer.read(), type=Share)
 
+    # Waking the parent for every page would keep pushing a worker off its core.
+    pipe = open(sys.stdout.fileno(), "wb", _PIPE_BYTES // 4)  # noqa: SIM115
+
     def send(posted: Posted) -> None:
         message = msgspec.msgpack.encode(posted)
-        sys.stdout.buffer.write(len(message).to_bytes(8) + message)
-        sys.stdout.buffer.flush()
+        pipe.write(len(message).to_bytes(8) + message)
 
     try:
         with _reading(share) as session:
@@ -115,6 +118,7 @@ def _work() -> None:
                 send(posted)
     except (LedgerError, sqlite3.Error) as error:
         send(Posted(failure=str(error)))
+    pipe.flush()
     os._exit(0)  # freeing every lot first would only keep the parent waiting
 
 
@@ -125,7 +129,7 @@ def _started(share: Share) -> Iterator[IO[bytes]]:
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
-        pipesize=2**20,  # lets one worker run on while the other has a slow page
+        pipesize=_PIPE_BYTES,
     ) as worker:
         assert worker.stdin is not None
         assert worker.stdout is not None
