@@ -25,7 +25,7 @@ from examples.demo.__main__ import serving
 from service.cli.tables import Table, print_table
 from statledger import Client
 
-ROUNDS = 3
+ROUNDS = 7
 REPORTS = 400
 LATE_LOTS = 60
 LATE_KINDS = ("valuation", "sale", "rating_change")

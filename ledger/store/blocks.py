@@ -1,10 +1,12 @@
-"""The stored form of postings and of their sums: JSON in Zstandard frames.
+"""The stored form of postings and of their sums: MessagePack in Zstandard frames.
 
-A block is a MessagePack list of frames, so that each worker of a rebuild can pack its own share.
+A frame holds JSON instead if a number in it does not fit in 64 bits. A block is a list of frames,
+so that each worker of a rebuild can pack its own share.
 """
 
+import itertools
 import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from operator import itemgetter
 from typing import TypeVar
 
@@ -36,54 +38,57 @@ class _Codec(threading.local):
 
 
 _codec = _Codec()
-_encode = msgspec.json.Encoder().encode
-_encode_sorted = msgspec.json.Encoder(order="sorted").encode
-_decode_frames = msgspec.msgpack.Decoder(list[bytes]).decode
-_decode_amounts = msgspec.json.Decoder(list[Amount]).decode
-_decode_postings = msgspec.json.Decoder(list[PostingRow]).decode
-_decode_totals = msgspec.json.Decoder(Totals).decode
 _TOO_LARGE = (MemoryError, OverflowError)  # a garbled frame can claim any size
 _UNREADABLE = (zstandard.ZstdError, msgspec.MsgspecError, TypeError, UnicodeError, *_TOO_LARGE)
 
 
-def frame_of(postings: list[PostingRow]) -> bytes:
-    return _codec.pack(_encode(postings))
+def frame_of(value: list[PostingRow] | Totals, *, ordered: bool = False) -> bytes:
+    try:
+        encoded = msgspec.msgpack.encode(value, order="sorted" if ordered else None)
+    except OverflowError:
+        encoded = msgspec.json.encode(value)
+    return _codec.pack(encoded)
 
 
 def block_of(frames: Iterable[bytes]) -> bytes:
     return msgspec.msgpack.encode(list(frames))
 
 
-def pack_totals(totals: Totals, *, ordered: bool = False) -> bytes:
-    return _codec.pack(_encode_sorted(totals) if ordered else _encode(totals))
-
-
 def _damaged(error: Exception) -> DamagedLedger:
     return DamagedLedger(f"derived data cannot be read ({error}); run verify, then rebuild")
 
 
-def _joined(block: bytes, decode: Callable[[bytes], list[T]]) -> list[T]:
-    rows: list[T] = []
+def _frame_reader(kind: type[T]) -> Callable[[bytes], T]:
+    usual, wide = msgspec.msgpack.Decoder(kind).decode, msgspec.json.Decoder(kind).decode
+
+    def read(frame: bytes) -> T:
+        try:
+            encoded = _codec.unpack(frame)
+            return wide(encoded) if encoded.startswith((b"[", b"{")) else usual(encoded)
+        except _UNREADABLE as error:
+            raise _damaged(error) from None
+
+    return read
+
+
+read_totals = _frame_reader(Totals)
+_read_postings, _read_amounts = _frame_reader(list[PostingRow]), _frame_reader(list[Amount])
+_decode_frames = msgspec.msgpack.Decoder(list[bytes]).decode
+
+
+def _joined(block: bytes, read: Callable[[bytes], list[T]]) -> Iterator[T]:
     try:
-        for frame in _decode_frames(block):
-            rows += decode(_codec.unpack(frame))
+        frames = _decode_frames(block)
     except _UNREADABLE as error:
         raise _damaged(error) from None
-    return rows
+    return itertools.chain.from_iterable(map(read, frames))
 
 
 def read_block(block: bytes) -> list[PostingRow]:
     """A block's postings, in the order in which they became known."""
-    return sorted(_joined(block, _decode_postings), key=itemgetter(0))
+    return sorted(_joined(block, _read_postings), key=itemgetter(0))
 
 
-def read_amounts(block: bytes) -> list[Amount]:
+def read_amounts(block: bytes) -> Iterator[Amount]:
     """A block's amounts, in no particular order."""
-    return _joined(block, _decode_amounts)
-
-
-def read_totals(stored: bytes) -> Totals:
-    try:
-        return _decode_totals(_codec.unpack(stored))
-    except _UNREADABLE as error:
-        raise _damaged(error) from None
+    return _joined(block, _read_amounts)

@@ -188,3 +188,12 @@ def test_a_schema_from_a_newer_release_is_refused(each_backend):
         connection.execute("UPDATE alembic_version SET version_num = '9999'")
     with pytest.raises(DamagedLedger, match="newer release"):
         Application.open(each_backend.location, create=True)
+
+
+def test_sums_too_large_for_64_bits_are_stored_exactly(ledger):
+    most = "99999999999999.99"
+    ledger.add(opening(), [buy("2024-01-10", f"B{n}", most, "1.A") for n in range(2000)])
+    ledger.add(buy("2024-01-10", "C", "0.01", "1.A"))
+    holdings = ledger.ask("GetHoldings", as_of="2024-12-31")
+    assert str(holdings.total_book_value) == "199999999999999980.01"
+    assert ledger.ask("Verify").sound

@@ -3,7 +3,6 @@
 import contextlib
 import hashlib
 import itertools
-import json
 
 import pytest
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
