@@ -128,10 +128,12 @@ class Application:
         expected_position: int | None = None,
         *,
         trusted: bool = False,
+        committing: Callable[[], object] = lambda: None,
     ) -> Batch:
         """Stores all of the rows, durably, or none. There may be any number of them."""
         with self._batch(company) as (_, batch):
             batch.write(rows, actor, expected_position, trusted)
+            committing()
         for listener in self.listeners:
             listener(company, batch)
         return batch

@@ -20,6 +20,12 @@ Fields = Mapping[str, Any]
 _EVENT: Any = Event.DESCRIPTOR
 _ARMS = _EVENT.oneofs_by_name["type"].fields
 _TYPES = frozenset(arm.name for arm in _ARMS)
+# A descriptor makes a new string each time that it is asked for its name.
+_NAMES = {
+    field: field.name
+    for message in (_EVENT, *(arm.message_type for arm in _ARMS))
+    for field in message.fields
+}
 _NESTED = frozenset(
     field
     for arm in _ARMS
@@ -180,13 +186,13 @@ def event_to_dict(event: Event) -> dict[str, Any]:
     fields: dict[str, Any] = {}
     for arm, body in event.ListFields():
         if type(body) is str:
-            fields[arm.name] = body
+            fields[_NAMES[arm]] = body
             continue
-        fields["type"] = arm.name
+        fields["type"] = _NAMES[arm]
         for field, value in body.ListFields():
             if type(value) is not str and field in _NESTED:
                 value = _plain(field, value, sent=True)
-            fields[field.name] = value
+            fields[_NAMES[field]] = value
     return fields
 
 

@@ -197,29 +197,43 @@ class Handlers:
         call, message = self._opened(rpc, raw)
         return call, messages.options_of(rpc.operation, message), list(messages.rows_of(message))
 
-    async def _store(self, rpc: Rpc, batch: Prepared) -> bytes:
+    async def _store(
+        self, rpc: Rpc, batch: Prepared, committing: Callable[[], object] = lambda: None
+    ) -> bytes:
         def work() -> bytes:
-            return messages.write_message(rpc.operation, store(*batch))
+            return messages.write_message(rpc.operation, store(*batch, committing))
 
         return await self._turns.take(batch[1].company, lambda: self._in("write", work))
 
     async def _both_streams(self, rpc: Rpc, requests: Any) -> None:
+        # The next batch is validated while this one waits for the disk. Any sooner, and the two
+        # would only take turns at the interpreter.
+        may_prepare = asyncio.Event()
+
+        def committing() -> None:
+            with contextlib.suppress(RuntimeError):  # the loop has closed
+                self._loop.call_soon_threadsafe(may_prepare.set)
+
         async def read() -> Prepared | None:
             raw = await rpc.context.read()
             if raw is grpc.aio.EOF:
                 return None
+            await may_prepare.wait()
             return await self._in("prepare", self._prepare, rpc, raw)
 
         await self._recheck(rpc)
         with self._room.holding("upload"):
-            # The next batch is validated while this one waits for the disk.
+            may_prepare.set()
             watch, following = self._watch(rpc), asyncio.ensure_future(read())
             try:
                 while batch := await watch.until(following):
                     watch.check_running()
                     await watch.check_token()  # the batch may have been read long ago
+                    may_prepare.clear()
                     following = asyncio.ensure_future(read())
-                    await rpc.context.write(await self._store(rpc, batch))
+                    receipt = await self._store(rpc, batch, committing)
+                    may_prepare.set()  # a dry run commits nothing
+                    await rpc.context.write(receipt)
             finally:
                 abandon(following)
 

@@ -1,6 +1,6 @@
 """Writing events, and remaking what is derived from them."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 from msgspec import Struct
 
@@ -81,13 +81,18 @@ def _flags(call: Call, company: str, batch: Batch) -> list[str]:
         return ["The batch is stored, but could not be checked against the closed periods."]
 
 
-def store(call: Call, options: EventBatch, rows: Iterable[Row]) -> Receipt:
+def store(
+    call: Call,
+    options: EventBatch,
+    rows: Iterable[Row],
+    committing: Callable[[], object] = lambda: None,
+) -> Receipt:
     """Stores rows as one unit, under the company and options of a request."""
     unit = options.company, rows, call.actor, options.expected_position
     if options.dry_run:
         with call.application.rehearse(*unit) as (batch, view):
             return _receipt(batch, late_warnings(view, batch.before.position), dry_run=True)
-    batch = call.application.append(*unit)
+    batch = call.application.append(*unit, committing=committing)
     return _receipt(batch, _flags(call, options.company, batch), dry_run=False)
 
 
