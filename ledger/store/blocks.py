@@ -1,12 +1,16 @@
-"""The stored form of postings and of their sums: MessagePack in Zstandard frames.
+"""The stored form of postings and of their sums.
 
-A frame holds JSON instead if a number in it does not fit in 64 bits. A block is a list of frames,
-so that each worker of a rebuild can pack its own share.
+A block is a MessagePack list of Zstandard frames, so that each worker of a rebuild can pack its own
+share. A frame holds postings as MessagePack or, if a number does not fit in 64 bits, as JSON.
+
+A period's sums are a MessagePack pair: a frame of keys, one to a line, and a JSON list of amounts.
+Most versions of a period have the same keys, which are then packed or read only once.
 """
 
-import itertools
+import functools
+import sys
 import threading
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from operator import itemgetter
 from typing import TypeVar
 
@@ -39,14 +43,20 @@ class _Codec(threading.local):
 
 _codec = _Codec()
 _TOO_LARGE = (MemoryError, OverflowError)  # a garbled frame can claim any size
-_UNREADABLE = (zstandard.ZstdError, msgspec.MsgspecError, TypeError, UnicodeError, *_TOO_LARGE)
+_UNREADABLE = (zstandard.ZstdError, msgspec.MsgspecError, TypeError, ValueError, *_TOO_LARGE)
+_decode_frames = msgspec.msgpack.Decoder(list[bytes]).decode
+_decode_cents = msgspec.json.Decoder(list[int]).decode
 
 
-def frame_of(value: list[PostingRow] | Totals, *, ordered: bool = False) -> bytes:
+def _damaged(error: Exception) -> DamagedLedger:
+    return DamagedLedger(f"derived data cannot be read ({error}); run verify, then rebuild")
+
+
+def frame_of(postings: list[PostingRow]) -> bytes:
     try:
-        encoded = msgspec.msgpack.encode(value, order="sorted" if ordered else None)
+        encoded = msgspec.msgpack.encode(postings)
     except OverflowError:
-        encoded = msgspec.json.encode(value)
+        encoded = msgspec.json.encode(postings)
     return _codec.pack(encoded)
 
 
@@ -54,41 +64,48 @@ def block_of(frames: Iterable[bytes]) -> bytes:
     return msgspec.msgpack.encode(list(frames))
 
 
-def _damaged(error: Exception) -> DamagedLedger:
-    return DamagedLedger(f"derived data cannot be read ({error}); run verify, then rebuild")
-
-
-def _frame_reader(kind: type[T]) -> Callable[[bytes], T]:
+def _block_reader(kind: type[list[T]]) -> Callable[[bytes], list[T]]:
     usual, wide = msgspec.msgpack.Decoder(kind).decode, msgspec.json.Decoder(kind).decode
 
-    def read(frame: bytes) -> T:
+    def read(block: bytes) -> list[T]:
+        rows: list[T] = []
         try:
-            encoded = _codec.unpack(frame)
-            return wide(encoded) if encoded.startswith((b"[", b"{")) else usual(encoded)
+            for encoded in map(_codec.unpack, _decode_frames(block)):
+                rows += wide(encoded) if encoded.startswith(b"[") else usual(encoded)
         except _UNREADABLE as error:
             raise _damaged(error) from None
+        return rows
 
     return read
 
 
-read_totals = _frame_reader(Totals)
-_read_postings, _read_amounts = _frame_reader(list[PostingRow]), _frame_reader(list[Amount])
-_decode_frames = msgspec.msgpack.Decoder(list[bytes]).decode
-
-
-def _joined(block: bytes, read: Callable[[bytes], list[T]]) -> Iterator[T]:
-    try:
-        frames = _decode_frames(block)
-    except _UNREADABLE as error:
-        raise _damaged(error) from None
-    return itertools.chain.from_iterable(map(read, frames))
+read_amounts = _block_reader(list[Amount])  # in no particular order
+_read_postings = _block_reader(list[PostingRow])
 
 
 def read_block(block: bytes) -> list[PostingRow]:
     """A block's postings, in the order in which they became known."""
-    return sorted(_joined(block, _read_postings), key=itemgetter(0))
+    return sorted(_read_postings(block), key=itemgetter(0))
 
 
-def read_amounts(block: bytes) -> Iterator[Amount]:
-    """A block's amounts, in no particular order."""
-    return _joined(block, _read_amounts)
+@functools.lru_cache(maxsize=64)
+def _pack_keys(keys: tuple[str, ...]) -> bytes:
+    return _codec.pack("\n".join(keys).encode())
+
+
+@functools.lru_cache(maxsize=512)
+def _read_keys(frame: bytes) -> list[str]:
+    lines = _codec.unpack(frame).decode()
+    return list(map(sys.intern, lines.split("\n"))) if lines else []
+
+
+def pack_totals(totals: Totals) -> bytes:
+    return block_of([_pack_keys(tuple(totals)), msgspec.json.encode(list(totals.values()))])
+
+
+def read_totals(stored: bytes) -> Totals:
+    try:
+        keys, cents = _decode_frames(stored)
+        return dict(zip(_read_keys(keys), _decode_cents(cents), strict=True))
+    except _UNREADABLE as error:
+        raise _damaged(error) from None

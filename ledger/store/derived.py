@@ -17,6 +17,7 @@ from ledger.store.blocks import (
     Totals,
     block_of,
     frame_of,
+    pack_totals,
     read_amounts,
     read_block,
     read_totals,
@@ -250,14 +251,14 @@ class DerivedWriter(Derived):
             self._latest.update(self.versions(test, self.rolled, values))
             new = unread - self._latest.keys()
             self.session.insert("periods", [(self.company_id, period) for period in new])
-        rows = [(self.company_id, MARK, self.position, frame_of({}))]
+        rows = [(self.company_id, MARK, self.position, pack_totals({}))]
         for period, totals in periods.items():
             latest = self._latest.setdefault(period, totals)
             if latest is not totals:
                 add_totals(latest, totals)
-            # Reports sort each year's keys, which is quick if they are in order already.
-            sums = frame_of(latest, ordered=period < 10_000)
-            rows.append((self.company_id, period, self.position, sums))
+            if period < 10_000:  # reports sort a year's keys, which is quick if they are in order
+                latest = self._latest[period] = dict(sorted(latest.items()))
+            rows.append((self.company_id, period, self.position, pack_totals(latest)))
         self.session.insert("rollups", rows)
         self._days.clear()
         self.rolled, self.backlog = self.position, 0

@@ -10,7 +10,7 @@ from typing import Any
 _BUSY_SECONDS = 3600
 _SQLITE_SETTINGS = (
     "PRAGMA synchronous = FULL",  # a commit is on disk before it is acknowledged
-    "PRAGMA wal_autocheckpoint = 16000",  # pages; index pages rewritten meanwhile are copied once
+    "PRAGMA wal_autocheckpoint = 30000",  # pages; index pages rewritten meanwhile are copied once
     "PRAGMA secure_delete = FAST",  # some builds would write zeros over all that a rebuild drops
     "PRAGMA journal_size_limit = 134217728",
 )
