@@ -61,15 +61,15 @@ class Fold:
                 (self.known_at, self.day, key, cents, self.position, security, lot, rule)
             )
 
-    def apply(self, position: int, day: int, event: Event, book: Book, lot: str) -> None:
-        """Folds one event. One that is impossible has no effect, and is kept as a fault."""
+    def apply(self, position: int, day: int, event: Event, book: Book, lot: str) -> bool:
+        """Folds one event. One that is impossible has no effect, is kept as a fault, and gives False."""
         self.position, self.day = position, day
         book.last_days[lot] = day
         if day > book.last_day:
             book.last_day = day
         handler = HANDLERS.get(type(event))
         if handler is None:
-            return
+            return True
         mark = len(self.postings)
         try:
             handler(self, book, event)
@@ -78,3 +78,5 @@ class Fold:
             book.faults[position, lot] = Fault(position, event, error.with_traceback(None))
             if not lot:
                 book.tangled = True
+            return False
+        return True

@@ -79,8 +79,7 @@ class Poster:
                 lot and day >= book.last_days.get(lot, 0) and day >= book.last_days.get("", 0)
             )
             if in_order and day >= fold.facts.last_cession_day and type(event) is not Void:
-                apply(position, day, event, book, lot)
-                if book.faults:
+                if not apply(position, day, event, book, lot):
                     self.faulty.add(stream)
             else:
                 self._post_late(book, stream, lot, (position, event))

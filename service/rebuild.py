@@ -12,6 +12,8 @@ from projections.poster import Poster
 # data with a lower version is then rebuilt before it is used.
 DERIVED_VERSION = 1
 
+_AT_ONCE = 100  # events; so few are still in the processor's cache when they are folded
+
 Progress = Callable[[int, int], None]
 
 
@@ -21,8 +23,8 @@ def no_progress(done: int, total: int) -> None:
 
 def post_rows(poster: Poster, rows: list[Any]) -> None:
     """Posts stored rows of position, body, stream and lot."""
-    if rows:
-        positions, bodies, streams, lots = zip(*rows, strict=True)
+    for start in range(0, len(rows), _AT_ONCE):
+        positions, bodies, streams, lots = zip(*rows[start : start + _AT_ONCE], strict=True)
         poster.post(zip(positions, read_page(bodies), streams, lots, strict=True))
 
 
