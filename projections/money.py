@@ -39,7 +39,8 @@ def share(amount: int, numerator: int, denominator: int) -> int:
 
 
 def times(amount: int, factor: Fraction | Decimal) -> int:
-    return share(amount, *factor.as_integer_ratio())
+    numerator, denominator = factor.as_integer_ratio()
+    return share(amount, numerator, denominator)
 
 
 def decimal_of(value: Fraction, places: int = 6) -> Decimal:

@@ -1,5 +1,6 @@
 """The sums of postings through an as-of date, by calendar year. Every report starts from these."""
 
+import functools
 from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
@@ -21,13 +22,25 @@ def elapsed(as_of: date) -> Fraction:
     return (quarter + Fraction((as_of - first).days + 1, (following - first).days)) / 4
 
 
+@functools.lru_cache(maxsize=512)
+def _by_measure(keys: tuple[str, ...]) -> dict[str, tuple[list[str], list[Key]]]:
+    """Each measure's keys in order, as stored and as parsed. A past year's seldom change."""
+    measures: dict[str, tuple[list[str], list[Key]]] = {}
+    in_order = sorted(keys)
+    while in_order:
+        measure = in_order[0].partition("\t")[0]
+        end = bisect_left(in_order, f"{measure}\n")
+        found, in_order = in_order[:end], in_order[end:]
+        measures[measure] = found, list(map(parse_key, found))
+    return measures
+
+
 class Sums:
     def __init__(self, as_of: date, by_year: Mapping[int, Mapping[str, int]]) -> None:
         self.as_of = as_of
         self.years = sorted(year for year, sums in by_year.items() if any(sums.values()))
         self._sums = by_year
-        # In order, so that one measure's keys can be found without parsing the others.
-        self._keys = {year: sorted(by_year[year]) for year in self.years}
+        self._keys = {year: _by_measure(tuple(by_year[year])) for year in self.years}
 
     @classmethod
     def of(cls, postings: Iterable[PostingRow], as_of: date) -> "Sums":
@@ -41,15 +54,12 @@ class Sums:
 
     def in_year(self, year: int, *measures: str) -> Iterator[tuple[Key, int]]:
         """What was posted in one year."""
-        keys = self._keys.get(year, [])
+        keys = self._keys.get(year, {})
         amounts: Amounts = []
         for measure in measures:
-            first = bisect_left(keys, f"{measure}\t")
-            found = keys[first : bisect_left(keys, f"{measure}\n", first)]
-            if found:
-                pairs = zip(
-                    map(parse_key, found), map(self._sums[year].__getitem__, found), strict=True
-                )
+            if measure in keys:
+                stored, parsed = keys[measure]
+                pairs = zip(parsed, map(self._sums[year].__getitem__, stored), strict=True)
                 amounts += filter(itemgetter(1), pairs)
         return iter(amounts)
 

@@ -36,8 +36,9 @@ class View:
     def _families(self) -> Families:
         return Families(self.log.stream(EXCHANGES, self.position))
 
-    def sums(self, as_of: date) -> Sums:
-        return Sums(as_of, self.derived.sums(day_number(as_of), self.position))
+    def sums(self, as_of: date, *, book_values: bool = True) -> Sums:
+        without = "" if book_values else "book\t"
+        return Sums(as_of, self.derived.sums(day_number(as_of), self.position, without))
 
     def postings(
         self, first: date = date.min, last: date = date.max, after_position: int = 0

@@ -11,6 +11,7 @@ import functools
 import sys
 import threading
 from collections.abc import Callable, Iterable
+from itertools import compress
 from operator import itemgetter
 from typing import TypeVar
 
@@ -93,19 +94,26 @@ def _pack_keys(keys: tuple[str, ...]) -> bytes:
     return _codec.pack("\n".join(keys).encode())
 
 
-@functools.lru_cache(maxsize=512)
-def _read_keys(frame: bytes) -> list[str]:
+@functools.lru_cache(maxsize=1024)
+def _read_keys(frame: bytes, without: str) -> tuple[list[str], list[bool]]:
+    """The keys that are wanted, and whether each stored one is."""
     lines = _codec.unpack(frame).decode()
-    return list(map(sys.intern, lines.split("\n"))) if lines else []
+    keys = lines.split("\n") if lines else []
+    wanted = [not key.startswith(without) for key in keys] if without else [True] * len(keys)
+    return list(map(sys.intern, compress(keys, wanted))), wanted
 
 
 def pack_totals(totals: Totals) -> bytes:
     return block_of([_pack_keys(tuple(totals)), msgspec.json.encode(list(totals.values()))])
 
 
-def read_totals(stored: bytes) -> Totals:
+def read_totals(stored: bytes, without: str = "") -> Totals:
+    """Leaves out the keys that start with `without`, if it is given."""
     try:
-        keys, cents = _decode_frames(stored)
-        return dict(zip(_read_keys(keys), _decode_cents(cents), strict=True))
+        frame, listed = _decode_frames(stored)
+        (keys, wanted), cents = _read_keys(frame, without), _decode_cents(listed)
+        if len(cents) != len(wanted):
+            raise ValueError("its keys and amounts do not pair up")
     except _UNREADABLE as error:
         raise _damaged(error) from None
+    return dict(zip(keys, compress(cents, wanted) if without else cents, strict=True))

@@ -2,8 +2,8 @@
 
 Postings are kept in blocks, in the order in which they became known. Every few thousand postings
 their sums are added to a new version of each day, month and year that they touch. The sums at any
-(date, position) are then the years, months and days before the date, each as of the last roll-up
-before the position, plus the few postings since.
+(date, position) are then the years, months and days before the date, each as of the roll-up nearest
+to the position, plus or less the few postings between the two.
 """
 
 from collections import defaultdict
@@ -126,11 +126,11 @@ class Derived:
                     if after < posting[0] <= through and first_day <= posting[1] <= last_day:
                         yield posting
 
-    def _blocks(self, rolled: int, through: int) -> list[bytes]:
+    def _blocks(self, rolled: int, through: int, after: int = 0) -> list[bytes]:
         rows = self.session.rows(
             "SELECT postings FROM posting_blocks WHERE company_id = ? AND first_position > ? "
-            "AND first_position <= ?",
-            self.company_id, rolled, through,
+            "AND first_position <= ? AND last_position > ?",
+            self.company_id, rolled, through, after,
         )  # fmt: skip
         return [block for (block,) in rows]
 
@@ -138,7 +138,9 @@ class Derived:
         """The blocks after a roll-up. None of them straddles it."""
         return map(read_block, self._blocks(rolled, through))
 
-    def versions(self, test: str, rolled: int, *values: object) -> list[tuple[int, Totals]]:
+    def versions(
+        self, test: str, rolled: int, *values: object, without: str = ""
+    ) -> list[tuple[int, Totals]]:
         """The sums of the periods that pass a test, each as of a roll-up."""
         rows = self.session.rows(
             "SELECT period, (SELECT sums FROM rollups r WHERE r.company_id = p.company_id "
@@ -146,16 +148,23 @@ class Derived:
             f"FROM periods p WHERE company_id = ? AND period {test}",
             rolled, self.company_id, *values,
         )  # fmt: skip
-        return [(period, read_totals(sums)) for period, sums in rows if sums is not None]
+        return [(period, read_totals(sums, without)) for period, sums in rows if sums is not None]
 
-    def sums(self, day: int, position: int) -> dict[int, Totals]:
-        """The sums of the postings dated by a day and known by a position, for each year."""
-        found = self.session.row(
-            "SELECT position FROM rollups WHERE company_id = ? AND period = ? AND position <= ? "
-            "ORDER BY position DESC LIMIT 1",
-            self.company_id, MARK, position,
-        )  # fmt: skip
-        rolled = found[0] if found else 0
+    def _rollups_around(self, position: int) -> tuple[int, int | None]:
+        marks = "FROM rollups WHERE company_id = ? AND period = ? AND position"
+        before, after = self.session.row(
+            f"SELECT (SELECT max(position) {marks} <= ?), (SELECT min(position) {marks} > ?)",
+            *2 * (self.company_id, MARK, position),
+        )
+        return before or 0, after
+
+    def sums(self, day: int, position: int, without: str = "") -> dict[int, Totals]:
+        """The sums of the postings dated by a day and known by a position, for each year.
+
+        Keys that start with `without` may be left out.
+        """
+        before, after = self._rollups_around(position)
+        rolled = after if after and after - position < position - before else before
         year, month = day // 10_000, day // 100
         if day % 10_000 == 1231:
             spans = [(1, year)]
@@ -163,16 +172,18 @@ class Derived:
             spans = [(1, year - 1), (year * 100, month - 1), (month * 100, day)]
         years: dict[int, Totals] = defaultdict(dict)
         for span in spans:
-            for period, totals in self.versions("BETWEEN ? AND ?", rolled, *span):
+            for period, totals in self.versions("BETWEEN ? AND ?", rolled, *span, without=without):
                 if period <= year:
                     years[period] = totals
                 else:
                     add_totals(years[year], totals)
-        for block in self._blocks(rolled, position) if position > rolled else ():
+
+        sign, (first, last) = 1 if rolled < position else -1, sorted((rolled, position))
+        for block in self._blocks(before, last, first) if first < last else ():
             for amount in read_amounts(block):
-                if amount.day <= day and amount.known_at <= position:
+                if amount.day <= day and first < amount.known_at <= last:
                     totals = years[amount.day // 10_000]
-                    totals[amount.key] = totals.get(amount.key, 0) + amount.cents
+                    totals[amount.key] = totals.get(amount.key, 0) + sign * amount.cents
         return years
 
 
@@ -256,8 +267,6 @@ class DerivedWriter(Derived):
             latest = self._latest.setdefault(period, totals)
             if latest is not totals:
                 add_totals(latest, totals)
-            if period < 10_000:  # reports sort a year's keys, which is quick if they are in order
-                latest = self._latest[period] = dict(sorted(latest.items()))
             rows.append((self.company_id, period, self.position, pack_totals(latest)))
         self.session.insert("rollups", rows)
         self._days.clear()

@@ -84,6 +84,8 @@ class Table:
 
     def find(self, category: str) -> tuple[str, Factors] | None:
         """The entry that applies to a category, and its factors."""
+        if category in self.factors:
+            return category, self.factors[category]
         for prefix in prefixes(category):
             if prefix in self.factors:
                 return prefix, self.factors[prefix]

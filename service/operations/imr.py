@@ -191,7 +191,8 @@ def imr_report(reserves: Reserves, account: str = GENERAL, segment: str | None =
 def get_imr(call: Call, request: ImrQuery) -> ImrReport:
     """The 6-line IMR page and its 31-row amortization grid on any date."""
     with viewing(call, request) as view:
-        return imr_report(Reserves(view, request.as_of), request.account, request.segment)
+        reserves = Reserves(view, request.as_of, imr_only=True)
+        return imr_report(reserves, request.account, request.segment)
 
 
 @operation("GetImrUnamortized", Role.READER)
