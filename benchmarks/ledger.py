@@ -26,7 +26,7 @@ from service.cli.tables import Table, print_table
 from statledger import Client
 
 ROUNDS = 7
-REPORTS = 400
+REPORT_ROUNDS, REPORTS = 3, 200
 LATE_LOTS = 60
 LATE_KINDS = ("valuation", "sale", "rating_change")
 
@@ -41,14 +41,19 @@ def stream(ledger: Client, events: Path) -> None:
     deque(ledger.append_stream(workload.read_events(events)), maxlen=0)
 
 
-def measure_reports(large: Client, small: Client, figures: Figures) -> None:
-    """The two ledgers are asked in turn, so that both see the same machine."""
-    draw, times = random.Random(1), defaultdict(list)
+def measure_reports(
+    large: Client, small: Client, figures: Figures, replay: Callable[[], float]
+) -> None:
+    """The two ledgers and the peer take turns, so that all three see the same machine."""
+    draw, times, replays = random.Random(1), defaultdict(list), []
     heads = {ledger: ledger.get_head().position for ledger in (large, small)}
-    for _ in range(REPORTS):
-        for ledger, head in heads.items():
-            times[ledger].append(random_report(ledger, draw, head))
+    for _ in range(REPORT_ROUNDS):
+        for _ in range(REPORTS):
+            for ledger, head in heads.items():
+                times[ledger].append(random_report(ledger, draw, head))
+        replays.append(replay())
     figures["report"], figures["small_report"] = p95(times[large]), p95(times[small])
+    figures["replay_by_reports"] = statistics.median(replays)
 
 
 def measure_late_events(ledger: Client, figures: Figures) -> None:
@@ -94,8 +99,7 @@ def measure_server(
         figures["stream"] = timed(stream, ledger, large)
         stream(small_ledger, small)
         say(f"{backend}: reports and late events")
-        measure_reports(ledger, small_ledger, figures)
-        figures["replay_by_reports"] = replay()  # the machine's speed may have drifted
+        measure_reports(ledger, small_ledger, figures, replay)
         measure_late_events(ledger, figures)
         measure_under_load(address, small, figures)
         server.terminate()
@@ -160,7 +164,7 @@ def details(f: Figures, events: int) -> dict[str, str]:
     seconds = {
         "store": "Peer stores",
         "replay": "Peer replays",
-        "replay_by_reports": "  again, after the reports",
+        "replay_by_reports": "  again, between the reports",
         "stream": "gRPC stream",
         "import": "Import",
         "rebuild": "Rebuild",
