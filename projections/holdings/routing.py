@@ -49,8 +49,8 @@ def credit_rule(lot: Lot, on: date) -> str | None:
     return "class_moved" if class_moved(lot) else None
 
 
-def _flagged(disposal: Disposal, family: str) -> str | None:
-    if disposal.date.year < statute.FIRST_YEAR_OF_CREDIT_FLAGS:
+def _flagged(disposal: Disposal | None, family: str) -> str | None:
+    if disposal is None or disposal.date.year < statute.FIRST_YEAR_OF_CREDIT_FLAGS:
         return None
     if disposal.acute_credit_event:
         return "acute_credit_event"
@@ -86,9 +86,7 @@ def route(lot: Lot, on: date, disposal: Disposal | None = None) -> Route:
     if _is_government(lot):
         return IMR, "government"
 
-    flagged = None
-    if disposal and (disposal.acute_credit_event or disposal.valuation_allowance):
-        flagged = _flagged(disposal, family)
+    flagged = _flagged(disposal, family)
     if terms.conversion_value and not flagged and terms.conversion_value > par_at_purchase(terms):
         return _route_convertible(lot)
     if family == "surplus_note":
