@@ -17,8 +17,6 @@ from ledger.errors import LedgerError
 from service.cli.app import app
 
 EXIT_REFUSED = 1
-# These start a fifth sooner for not loading every other command.
-_LOG_COMMANDS = ("events", "head", "rebuild")
 
 
 def load_commands() -> None:
@@ -27,12 +25,9 @@ def load_commands() -> None:
 
 
 @functools.cache
-def _program(log_only: bool) -> Callable[..., object]:
+def _program() -> Callable[..., object]:
     atexit.register(gc.freeze)  # spares the interpreter a last collection of every module
-    if log_only:
-        importlib.import_module("service.cli.commands.log")
-    else:
-        load_commands()
+    load_commands()
     return get_command(app)
 
 
@@ -43,7 +38,7 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")  # whatever the locale, so that any name survives
     try:
-        _program(any(name in _LOG_COMMANDS for name in sys.argv[1:2]))(prog_name="statledger")
+        _program()(prog_name="statledger")
     except LedgerError as error:
         for problem in error.problems:
             print(f"error: {problem}", file=sys.stderr)

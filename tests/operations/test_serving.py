@@ -5,6 +5,8 @@ import json
 import logging
 import os
 import socket
+import subprocess
+import sys
 from urllib.parse import urlsplit
 
 import pytest
@@ -188,3 +190,14 @@ def test_a_log_that_nobody_reads_drops_lines_and_says_so(monkeypatch):
         while "lines_dropped" not in pipe.readline():
             log.info("more")
         os.set_blocking(writing, False)
+
+
+@pytest.mark.parametrize("command", ["events", "head", "rebuild"])
+def test_a_new_process_accepts_the_server_s_settings_file(books, tmp_path, command):
+    """In this process, other tests have already loaded every command and its settings."""
+    books.add(opening())
+    settings = tmp_path / "settings.toml"
+    settings.write_text(f'db = {json.dumps(str(books.location))}\nlisten = "127.0.0.1:0"\n')
+    arguments = [sys.executable, "-m", "service.cli", command, "--config", settings]
+    outcome = subprocess.run(arguments, capture_output=True, text=True, check=False)
+    assert (outcome.returncode, outcome.stderr) == (0, "")
