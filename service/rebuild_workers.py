@@ -162,12 +162,19 @@ def rebuild_committed(database: "Database", log: Log, progress: Progress) -> lis
     through, workers = log.head().position, worker_count()
     if through < FEWEST_EVENTS or workers < 2:
         return impossible_events(rebuild(log, progress))
-    location = database.name if database.sqlite else database.url.render_as_string(False)
     with contextlib.ExitStack() as running:
         pipes = [
             running.enter_context(
                 _started(
-                    Share(location, database.sqlite, log.company, through, index, workers, PAGE)
+                    Share(
+                        database.location,
+                        database.sqlite,
+                        log.company,
+                        through,
+                        index,
+                        workers,
+                        PAGE,
+                    )
                 )
             )
             for index in range(workers)

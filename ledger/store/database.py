@@ -97,6 +97,11 @@ class Database:
             self.close()
             raise
 
+    @property
+    def location(self) -> str:
+        """What another process needs to open it. Unlike `name`, this shows the password."""
+        return self.name if self.sqlite else self.url.render_as_string(hide_password=False)
+
     def close(self) -> None:
         self._readers.dispose()
         self.engine.dispose()

@@ -77,9 +77,13 @@ class Handlers:
         metrics.open_streams = self._room.open
         application.listeners.append(self._on_commit)
 
+    def _on_loop(self, work: Callable[..., object], *arguments: Any) -> None:
+        """For a writing thread, whose commit must stand even if the loop has closed."""
+        with contextlib.suppress(RuntimeError):
+            self._loop.call_soon_threadsafe(work, *arguments)
+
     def _on_commit(self, company: str, batch: Batch) -> None:
-        with contextlib.suppress(RuntimeError):  # the loop has closed; the commit stands
-            self._loop.call_soon_threadsafe(self._heads.advance, company, batch.head.position)
+        self._on_loop(self._heads.advance, company, batch.head.position)
 
     def _positions(self, companies: list[str]) -> dict[str, int]:
         with self._application.database.reading() as session:
@@ -210,10 +214,6 @@ class Handlers:
         # would only take turns at the interpreter.
         may_prepare = asyncio.Event()
 
-        def committing() -> None:
-            with contextlib.suppress(RuntimeError):  # the loop has closed
-                self._loop.call_soon_threadsafe(may_prepare.set)
-
         async def read() -> Prepared | None:
             raw = await rpc.context.read()
             if raw is grpc.aio.EOF:
@@ -231,7 +231,7 @@ class Handlers:
                     await watch.check_token()  # the batch may have been read long ago
                     may_prepare.clear()
                     following = asyncio.ensure_future(read())
-                    receipt = await self._store(rpc, batch, committing)
+                    receipt = await self._store(rpc, batch, lambda: self._on_loop(may_prepare.set))
                     may_prepare.set()  # a dry run commits nothing
                     await rpc.context.write(receipt)
             finally:

@@ -10,7 +10,7 @@ from google.protobuf.unknown_fields import UnknownFieldSet
 from ledger.errors import InvalidInput, Problem
 from ledger.validation import parse
 from service.batch import Row, parsed
-from service.operations.appending import check_size
+from service.operations.appending import check_size, row_numbers
 from service.operations.registry import Operation
 from statledger.v1 import service_pb2
 from statledger.wire import arguments, event_to_dict, to_dict
@@ -53,9 +53,7 @@ def options_of(operation: Operation, message: Any) -> Any:
 
 
 def rows_of(message: Any, first_row: int = 1) -> Iterator[Row]:
-    rows = getattr(message, "rows", None) or range(first_row, first_row + len(message.events))
-    if len(rows) != len(message.events):
-        raise InvalidInput("must have one number for each event", "rows")
+    rows = row_numbers(getattr(message, "rows", ()), len(message.events), first_row)
     return parsed(zip(rows, map(event_to_dict, message.events), strict=True))
 
 

@@ -1,11 +1,11 @@
 """Writing events, and remaking what is derived from them."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 
 from msgspec import Struct
 
 from ledger import limits
-from ledger.errors import LimitExceeded, StorageUnavailable
+from ledger.errors import InvalidInput, LimitExceeded, StorageUnavailable
 from ledger.events.closing import PeriodClose
 from ledger.events.fields import EventJson, Position
 from service.batch import Batch, Row, parsed
@@ -57,6 +57,14 @@ def check_size(count: int) -> None:
             "send several, or use Import for one atomic unit of any size",
             "events",
         )
+
+
+def row_numbers(given: Sequence[int], count: int, first_row: int = 1) -> Sequence[int]:
+    """The sender's number for each event or, if it gave none, their order."""
+    numbers = given or range(first_row, first_row + count)
+    if len(numbers) != count:
+        raise InvalidInput("must have one number for each event", "rows")
+    return numbers
 
 
 def _receipt(batch: Batch, warnings: list[str], dry_run: bool) -> Receipt:

@@ -11,7 +11,7 @@ from projections.money import cents, dollars
 from projections.trace.changes import changed_cells
 from service.batch import parsed
 from service.closing import late_warnings
-from service.operations.appending import check_size
+from service.operations.appending import check_size, row_numbers
 from service.operations.comparing import CellChange, cell_change
 from service.operations.explaining import TracedPosting, traced
 from service.operations.queries import Answer, CompanyRequest, header
@@ -75,11 +75,9 @@ def what_if(call: Call, request: Proposal) -> WhatIfReport:
     The events are checked as an append checks them. Appends to the company wait meanwhile.
     """
     check_size(len(request.events))
-    numbers = request.rows or range(1, len(request.events) + 1)
     if not request.events:
         raise InvalidInput("give at least one event to try", "events")
-    if len(numbers) != len(request.events):
-        raise InvalidInput("must have one number for each event", "rows")
+    numbers = row_numbers(request.rows, len(request.events))
     # Viewing it first refuses an unknown company, and makes a rebuild that is due last.
     with call.application.view(request.company):
         rows = list(parsed(zip(numbers, request.events, strict=True)))

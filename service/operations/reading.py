@@ -8,7 +8,7 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from ledger import limits
-from ledger.chain import Entry
+from ledger.chain import Entry, Head
 from ledger.errors import InvalidInput
 from ledger.events.base import SECURITY
 from ledger.events.catalog import EVENT_TYPES
@@ -105,17 +105,20 @@ def _page(log: Log, through: int, search: EventSearch, where: Filter | None = No
     return EventPage(events=events, position=through)
 
 
-@operation("GetHead", Role.READER)
-def get_head(call: Call, request: CompanyRequest) -> LogHead:
-    """The last position and its hash."""
-    with call.application.reading(request.company, must_exist=False) as log:
-        head = log.head()
+def log_head(company: str, head: Head) -> LogHead:
     return LogHead(
-        company=request.company,
+        company=company,
         position=head.position,
         head_hash=head.hash.hex(),
         recorded_at=instant_text(head.recorded_at) if head.position else None,
     )
+
+
+@operation("GetHead", Role.READER)
+def get_head(call: Call, request: CompanyRequest) -> LogHead:
+    """The last position and its hash."""
+    with call.application.reading(request.company, must_exist=False) as log:
+        return log_head(request.company, log.head())
 
 
 @operation("ReadEvents", Role.READER)

@@ -26,12 +26,9 @@ def verify(turn: Turn, checkpoint_dir: Path | None = None) -> str:
     In the server it would share the interpreter with appends for as long as a rebuild takes, and
     the memory that it needs would not all be given back.
     """
-    database = turn.application.database
     settings = {k: v for k, v in os.environ.items() if not k.startswith("STATLEDGER_")}
     # By the environment, since anyone on the machine can read a password in a command line.
-    settings["STATLEDGER_DB"] = (
-        database.name if database.sqlite else database.url.render_as_string(hide_password=False)
-    )
+    settings["STATLEDGER_DB"] = turn.application.database.location
     settings["STATLEDGER_COMPANY"] = turn.company
     settings["PYTHONPATH"] = os.pathsep.join(sys.path)
     command = [sys.executable, "-P", "-m", "service.cli", "verify", "--format", "json"]

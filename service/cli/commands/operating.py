@@ -12,7 +12,6 @@ from ledger.chain import Head
 from ledger.errors import InvalidInput, LedgerError
 from ledger.store.database import Database
 from service import backups
-from service.application import instant_text
 from service.cli.app import DEFAULT_DATABASE, Db, Format, FormatOption, app, command, group
 from service.cli.connection import Connection, progress_bar
 from service.cli.job_options import (
@@ -26,7 +25,7 @@ from service.cli.job_options import (
 from service.cli.settings import ConfigFile
 from service.cli.tables import Table, show
 from service.operations import operating
-from service.operations.reading import LogHead
+from service.operations.reading import log_head
 
 jobs = group("See what the scheduled jobs did, or run one now.")
 app.add_typer(jobs, name="jobs")
@@ -47,17 +46,7 @@ def _show_companies(listing: operating.CompanyList, title: str, output: Format) 
 
 
 def _listing(heads: dict[str, Head]) -> operating.CompanyList:
-    return operating.CompanyList(
-        companies=[
-            LogHead(
-                company=company,
-                position=head.position,
-                head_hash=head.hash.hex(),
-                recorded_at=instant_text(head.recorded_at) if head.position else None,
-            )
-            for company, head in heads.items()
-        ]
-    )
+    return operating.CompanyList(companies=[log_head(*pair) for pair in heads.items()])
 
 
 @command(app, "companies")
