@@ -1,6 +1,6 @@
 """A posting: a dated, additive amount that an event caused."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Mapping
 from datetime import date
 from typing import Any, Final, NamedTuple
 
@@ -34,7 +34,7 @@ AT_RULE: Final = 7
 class SharedTotals(dict[str, int]):
     """Cents by key, which many readers share, so none may change it."""
 
-    def __init__(self, pairs: Iterable[tuple[str, int]]) -> None:
+    def __init__(self, pairs: Mapping[str, int] | Iterable[tuple[str, int]]) -> None:
         super().__init__(pairs)
         self.remembered: dict[Hashable, Any] = {}  # what has been worked out from it alone
 

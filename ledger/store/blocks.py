@@ -85,9 +85,8 @@ _read_amounts = _block_reader(list[Amount])
 _read_raw = _block_reader(list[msgspec.Raw])
 
 
-@functools.lru_cache(maxsize=16)
 def yearly_sums(block: bytes, after: int, through: int, last_day: int) -> dict[int, Totals]:
-    """Of the postings known in (after, through]. The reports of one moment share the result."""
+    """Of the postings known in (after, through]."""
     years: dict[int, Totals] = defaultdict(dict)
     for amount in _read_amounts(block):
         if after < amount.known_at <= through and amount.day <= last_day:

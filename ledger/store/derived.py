@@ -6,6 +6,7 @@ their sums are added to a new version of each day, month and year that they touc
 to the position, plus or less the few postings between the two.
 """
 
+import functools
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator
 from typing import NamedTuple
@@ -39,6 +40,7 @@ MOST_UNROLLED_EVENTS = 20_000
 UNINDEXED_BYTES = 800_000  # of blocks, or about 40,000 postings
 _PERIODS_REMEMBERED = 500
 _BLOCKS_AT_ONCE = 50
+_LAST_MONTH = 9999_12  # a greater period is a day
 MARK = 0  # a period with no sums, whose versions are the positions of the roll-ups
 TABLES = (
     "derived_state", "posting_blocks", "periods", "rollups", "postings_by_key", "waits", "faults",
@@ -53,14 +55,54 @@ def add_totals(into: Totals, more: Totals) -> None:
         into[key] = get(key, 0) + cents
 
 
-def add_to_year(years: dict[int, Totals], year: int, more: Totals) -> None:
+def add_to_year(years: dict[int, Totals], year: int, more: Totals, sign: int = 1) -> None:
     totals = years.get(year)
-    if totals is None:
-        years[year] = dict(more)
+    if totals is None and sign > 0:
+        years[year] = more if isinstance(more, SharedTotals) else dict(more)
         return
-    if isinstance(totals, SharedTotals):
-        totals = years[year] = dict(totals)
-    add_totals(totals, more)
+    if totals is None or isinstance(totals, SharedTotals):
+        totals = years[year] = dict(totals or {})
+    get = totals.get
+    for key, cents in more.items():
+        totals[key] = get(key, 0) + sign * cents
+
+
+def _spans_through(day: int) -> list[tuple[int, int, int]]:
+    """The first and last of each run of periods to add (1) or take off (-1), to reach a day.
+
+    Late in a year or a month, fewer are read by taking the rest off the whole.
+    """
+    year, month = day // 10_000, day // 100
+    if day % 100 > 15:
+        whole_months, days = month, (day + 1, month * 100 + 31, -1)
+    else:
+        whole_months, days = month - 1, (month * 100 + 1, day, 1)
+    if whole_months % 100 > 6:
+        return [(1, year, 1), (whole_months + 1, year * 100 + 12, -1), days]
+    return [(1, year - 1, 1), (year * 100 + 1, whole_months, 1), days]
+
+
+@functools.lru_cache(maxsize=16)
+def _added_up(
+    day: int,
+    versions: tuple[tuple[int, int, bytes], ...],
+    rolled: int,
+    blocks: tuple[bytes, ...],
+    position: int,
+) -> dict[int, Totals]:
+    """The reports of one moment read the same bytes, and so share the result."""
+    years: dict[int, Totals] = {}
+    for period, sign, stored in versions:
+        read = shared_totals if period <= _LAST_MONTH else read_totals
+        add_to_year(years, min(period, day // 10_000), read(stored), sign)
+    first, last = sorted((rolled, position))
+    for block in blocks:
+        for year, totals in yearly_sums(block, first, last, day).items():
+            add_to_year(years, year, totals, 1 if rolled < position else -1)
+    return {
+        year: totals if isinstance(totals, SharedTotals) else SharedTotals(totals)
+        for year, totals in years.items()
+    }
 
 
 def add_by_day(days: dict[int, Totals], postings: Iterable[PostingRow]) -> None:
@@ -219,29 +261,15 @@ class Derived:
     def sums(self, day: int, position: int) -> dict[int, Totals]:
         """The sums of the postings dated by a day and known by a position, for each year.
 
-        Some are shared, so add to them only with `add_to_year`.
+        They are shared, so add to them only with `add_to_year`.
         """
         rolled, blocks = self._nearest_rollup(day, position)
-        year, month = day // 10_000, day // 100
-        if day % 10_000 == 1231:
-            spans = [(1, year)]
-        else:
-            spans = [(1, year - 1), (year * 100, month - 1), (month * 100, day)]
-        years: dict[int, Totals] = {}
-        for span in spans:
-            for period, stored in self._stored_versions("BETWEEN ? AND ?", rolled, *span):
-                if period <= year:
-                    years[period] = shared_totals(stored)
-                else:
-                    read = shared_totals if period <= month else read_totals
-                    add_to_year(years, year, read(stored))
-
-        first, last = sorted((rolled, position))
-        for block in blocks:
-            for changed, totals in yearly_sums(block, first, last, day).items():
-                signed = totals if rolled < position else {k: -cents for k, cents in totals.items()}
-                add_to_year(years, changed, signed)
-        return years
+        versions = tuple(
+            (period, sign, stored)
+            for first, last, sign in _spans_through(day)
+            for period, stored in self._stored_versions("BETWEEN ? AND ?", rolled, first, last)
+        )
+        return dict(_added_up(day, versions, rolled, tuple(blocks), position))
 
 
 class DerivedWriter(Derived):

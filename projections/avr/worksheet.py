@@ -1,9 +1,11 @@
 """Applies a year's factors to the balances: the default and equity worksheets."""
 
-from collections.abc import Mapping
+import functools
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from datetime import date
 from fractions import Fraction
+from operator import itemgetter
 
 from ledger.errors import MissingData, Problem
 from projections.avr.adjustments import experience_factor, portfolio_beta
@@ -11,7 +13,7 @@ from projections.company.facts import Facts
 from projections.holdings.categories import sub_component_of, underlying
 from projections.money import times
 from projections.postings.keys import Key, Measure
-from projections.rules.tables import Factors, prefixes
+from projections.rules.tables import CASH_EQUIVALENTS, COLLATERAL_LOANS, Factors, prefixes
 
 BALANCE_MEASURES: tuple[Measure, ...] = (
     "book",
@@ -72,7 +74,27 @@ class YearFactors:
         if table.experience_bounds and any(start in adjusts for start in prefixes(inside)):
             ratio = experience_factor(self.facts, self._as_of, table.experience_bounds)
             return Factors(*(factor * ratio for factor in factors))
+        if not category.startswith((CASH_EQUIVALENTS, COLLATERAL_LOANS)):
+            table.as_printed[category] = factors
         return factors
+
+    def of_each(self, categories: Iterable[str]) -> dict[str, Factors]:
+        """Omits those outside the AVR, and raises for all that lack a factor together."""
+        table = self.facts.known_table(self._as_of.year)
+        as_printed = table.as_printed if table else {}
+        found: dict[str, Factors] = {}
+        problems: dict[Problem, None] = {}
+        for category in categories:
+            if category in as_printed:
+                found[category] = as_printed[category]
+            elif not self.leaves_out(category):
+                try:
+                    found[category] = self.of(category)
+                except MissingData as missing:
+                    problems.update(dict.fromkeys(missing.problems))
+        if problems:
+            raise MissingData(problems)
+        return found
 
     def _beta_adjusted(self, printed: Factors) -> Factors:
         year = self._as_of.year
@@ -107,21 +129,20 @@ def cash_credit(replicated: Factors, cash: Factors) -> Factors:
     return Factors(*map(min, replicated, cash))
 
 
-def worksheet(balances: Mapping[Key, int], year_factors: YearFactors) -> list[Row]:
-    """A row for each category with a balance, and for each sub-component's computed amounts."""
+def _rows(balances: Mapping[Key, int], factors: Mapping[str, Factors]) -> list[Row]:
     rows: dict[str, Row] = {}
     special = []
     for key, amount in balances.items():
         measure, _, _, item, detail, _ = key
-        if not amount or year_factors.leaves_out(item):
-            continue
         if measure == "computed":
             sent = rows.setdefault(f"computed.{item}", Row(item, ""))
             setattr(sent, detail, getattr(sent, detail) + amount)
             continue
+        if item not in factors:
+            continue
         row = rows.get(item)
         if row is None:
-            row = rows[item] = Row(sub_component_of(item), item)
+            row = rows[item] = Row(sub_component_of(item), item, factors=factors[item])
         if measure == "encumbrance":
             row.encumbrances += amount
         elif measure == "related_debt":
@@ -131,25 +152,46 @@ def worksheet(balances: Mapping[Key, int], year_factors: YearFactors) -> list[Ro
         if detail and measure in ("exposure", "encumbrance"):
             special.append((key, amount))
 
-    problems: dict[Problem, None] = {}
     for row in rows.values():
-        if row.category:
-            try:
-                row.factors = year_factors.of(row.category)
-            except MissingData as missing:
-                problems.update(dict.fromkeys(missing.problems))
-            else:
-                row.add(*_apply(row.book_value + row.encumbrances, row.factors))
-    if problems:
-        raise MissingData(problems)
+        if row.factors:
+            row.add(*_apply(row.book_value + row.encumbrances, row.factors))
 
     for key, amount in special:
-        row = rows[key.item]
-        assert row.factors is not None
+        row, own = rows[key.item], factors[key.item]
         if key.measure == "exposure":
-            row.add(*_apply(-amount, cash_credit(row.factors, year_factors.of(key.detail))))
+            row.add(*_apply(-amount, cash_credit(own, factors.get(key.detail, _NO_RESERVE))))
         else:
             # §LXII: under nonrecourse debt the reserve is never more than the carrying value.
             carrying = balances.get(key._replace(measure="carrying_cap"), 0)
-            row.add(*(min(0, carrying - part) for part in _apply(carrying + amount, row.factors)))
+            row.add(*(min(0, carrying - part) for part in _apply(carrying + amount, own)))
     return list(rows.values())
+
+
+class _Sheet:
+    """Some balances, with the rows that they last came to. Each report rolls the same past years."""
+
+    def __init__(self, balances: Iterable[tuple[Key, int]]) -> None:
+        self._balances = dict(balances)
+        held = [key.item for key in self._balances if key.measure != "computed"]
+        cash = [key.detail for key in self._balances if key.measure == "exposure" and key.detail]
+        self.categories = list(dict.fromkeys(held + cash))
+        self._last: tuple[Mapping[str, Factors] | None, list[Row]] = None, []
+
+    def rows(self, factors: Mapping[str, Factors]) -> list[Row]:
+        used, rows = self._last
+        if factors != used:
+            rows = _rows(self._balances, factors)
+            self._last = factors, rows
+        return rows
+
+
+_sheet_of = functools.lru_cache(maxsize=256)(_Sheet)
+
+
+def worksheet(balances: Mapping[Key, int], year_factors: YearFactors) -> list[Row]:
+    """A row for each category with a balance, and for each sub-component's computed amounts.
+
+    Reports share the rows, so none may change them.
+    """
+    sheet = _sheet_of(tuple(filter(itemgetter(1), balances.items())))
+    return sheet.rows(year_factors.of_each(sheet.categories))

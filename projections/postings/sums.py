@@ -10,7 +10,7 @@ from operator import itemgetter
 from typing import TypeVar
 
 from ledger.postings import PostingRow, SharedTotals, day_number
-from projections.postings.keys import Key, Measure, known_measure, parse_key
+from projections.postings.keys import MEASURES, Key, Measure, known_measure, parse_key
 
 T = TypeVar("T")
 Amounts = list[tuple[Key, int]]
@@ -100,9 +100,8 @@ class Sums:
 
     def first_year(self) -> int | None:
         """The first with any posting, apart from those of open items, which move no figure."""
-        return next(
-            (year for year in self.years if self._measures(year).keys() - {"open_item"}), None
-        )
+        moving = [known_measure(measure) for measure in MEASURES - {"open_item"}]
+        return next((year for year in self.years if self._posted(year, tuple(moving))), None)
 
     def day_in(self, year: int) -> date:
         """The as-of date in its own year, and 31 December in earlier ones."""

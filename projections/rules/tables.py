@@ -81,6 +81,11 @@ class Table:
         return self.lines.keys().isdisjoint(prefixes(category))
 
     @functools.cached_property
+    def as_printed(self) -> dict[str, Factors]:
+        """The categories met so far whose factors are the same for every company."""
+        return {}
+
+    @functools.cached_property
     def _held(self) -> frozenset[str]:
         return frozenset(start for line in self.form for start in line.holds)
 
