@@ -321,6 +321,14 @@ class Log:
         """The events that name a lot, with their voids."""
         return self._through("stream = ? AND lot = ?", through, stream, lot)
 
+    def lots(
+        self, stream: str, lots: Collection[str], through: int, last: date = date.max
+    ) -> list[tuple[int, Event]]:
+        """As `lot`, for several. Events after the `last` date are left out, but voids never are."""
+        test, names = self.session.among(lots)
+        test = f"stream = ? AND lot {test} AND (date || '' <= ? OR type = 'void')"
+        return self._through(test, through, stream, names, last.isoformat())
+
     def streams(self, first: date, last: date, prefix: str, through: int) -> list[str]:
         """The streams that start with a prefix and have an event in these dates, sorted."""
         if prefix:

@@ -94,6 +94,11 @@ class RehearsedLog(Log):
         stored, proposed = (part.of_streams(streams, through) for part in self._parts)
         return {name: stored.get(name, []) + proposed.get(name, []) for name in stored | proposed}
 
+    def lots(
+        self, stream: str, lots: Collection[str], through: int, last: date = date.max
+    ) -> list[tuple[int, Event]]:
+        return [pair for part in self._parts for pair in part.lots(stream, lots, through, last)]
+
     def streams(self, first: date, last: date, prefix: str, through: int) -> list[str]:
         found = (part.streams(first, last, prefix, through) for part in self._parts)
         return sorted(set().union(*found))

@@ -10,7 +10,7 @@ from ledger.postings import PostingRow
 from projections.company.facts import Logged, in_effect
 from projections.engine.company_log import CompanyLog
 from projections.engine.exchanges import ExchangeGroups
-from projections.engine.refold import Refold
+from projections.engine.refold import Refold, StoredLots
 from projections.engine.replay import run
 from projections.postings.fold import Fold
 
@@ -19,14 +19,12 @@ _STREAMS_AT_ONCE = 100
 Group = dict[str, list[Logged]]  # each stream's events, of streams that are folded together
 
 
-class StoredLog(Protocol):
+class StoredLog(StoredLots, Protocol):
     """The log through a position, with its voids."""
 
     def stream(self, stream: str, through: int) -> list[Logged]: ...
 
     def of_streams(self, streams: Collection[str], through: int) -> dict[str, list[Logged]]: ...
-
-    def lot(self, stream: str, lot: str, through: int) -> list[Logged]: ...
 
     def streams(self, first: date, last: date, prefix: str, through: int) -> list[str]: ...
 

@@ -111,12 +111,7 @@ class Poster:
         self._pace.note_late_event(position)
         if not self._pace.allows(position, [stream], lot, len(state.last_days)):
             return self._wait([stream], position)
-
-        def read(name: str | None) -> list[Logged]:
-            log = self.history.log
-            return log.lot(stream, name, position) if name else log.stream(stream, position)
-
-        refolds = refold_lots(state, stream, lot, arrival, self._fold.facts, read)
+        refolds = refold_lots(state, stream, lot, arrival, self._fold.facts, self.history.log)
         if refolds is None:
             return self._refold_or_wait(stream, position)
         for refold in refolds:

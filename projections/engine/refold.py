@@ -1,8 +1,9 @@
 """Folds events again, with and without a late arrival, and finds how few of them will do."""
 
 from collections import Counter
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Collection
+from datetime import date
+from typing import NamedTuple, Protocol
 
 from ledger.events.base import Event, Void
 from ledger.events.lots import (
@@ -18,7 +19,7 @@ from ledger.events.lots import (
 )
 from ledger.postings import PostingRow, day_number
 from projections.company.facts import Facts, Logged, in_effect
-from projections.engine.replay import run
+from projections.engine.replay import run, run_among, sweeps_of
 from projections.holdings.disposals import late_parts
 from projections.postings.fold import Fold
 from projections.postings.lot import StreamState
@@ -26,7 +27,15 @@ from projections.postings.lot import StreamState
 # These leave quantities alone, so they cannot change which lots an oldest-first sale takes.
 KEEP_QUANTITY = (Valuation, Impairment, RatingChange, MortgageStatus, DerivativeGain)
 
-Read = Callable[[str | None], list[Logged]]  # the events that name a lot, or else the stream's
+
+class StoredLots(Protocol):
+    """The events that name a stream's lots, through a position, with their voids."""
+
+    def lot(self, stream: str, lot: str, through: int) -> list[Logged]: ...
+
+    def lots(
+        self, stream: str, lots: Collection[str], through: int, last: date = date.max
+    ) -> list[Logged]: ...
 
 
 def difference(before: list[PostingRow], after: list[PostingRow]) -> list[PostingRow]:
@@ -98,21 +107,18 @@ class _Alone(NamedTuple):
 def _alone(
     state: StreamState, stream: str, lot: str, logged: list[Logged], position: int, facts: Facts
 ) -> _Alone:
-    return _together(stream, [*logged, *state.ratings, *_parts_of(state, lot)], position, facts)
-
-
-def _parts_of(state: StreamState, lot: str) -> list[tuple[int, Disposal]]:
-    """What the disposals that name no lot took from this one."""
-    return list(state.takes.get(lot, {}).items())
-
-
-def _together(stream: str, events: list[Logged], position: int, facts: Facts) -> _Alone:
+    events = [*logged, *state.ratings, *_parts_of(state, lot)]
     earlier = [pair for pair in events if pair[0] < position]
     before, after = (
         run(Fold(facts, position, to_store=True), in_effect(some)) for some in (earlier, events)
     )
     refold = Refold(before.postings, after, len(events))
     return _Alone(refold, before.state(stream), after.state(stream))
+
+
+def _parts_of(state: StreamState, lot: str) -> list[tuple[int, Disposal]]:
+    """What the disposals that name no lot took from this one."""
+    return list(state.takes.get(lot, {}).items())
 
 
 def _merge(state: StreamState, lot: str, lot_alone: _Alone) -> None:
@@ -137,7 +143,7 @@ def refold_lots(
     lot: str,
     arrival: Logged,
     facts: Facts,
-    read: Read,
+    log: StoredLots,
 ) -> list[Refold] | None:
     """Refolds only the lots that a late event touches, each by itself, and updates their stream's state.
 
@@ -147,12 +153,12 @@ def refold_lots(
     if state.inseparable or state.kept is not None:
         return None
     if not lot and type(event) is RatingChange:
-        return _late_rating(state, stream, arrival, facts, read(None))
+        return _late_rating(state, stream, arrival, facts, log)
     if not lot:
         oldest_first = isinstance(event, Sale | Call) and event.quantity is not None
-        return _late_disposal(state, stream, arrival, facts, read) if oldest_first else None
+        return _late_disposal(state, stream, arrival, facts, log) if oldest_first else None
 
-    logged = read(lot)
+    logged = log.lot(stream, lot, position)
     reached = any(
         (day_number(other.acquired or other.date), at) <= state.youngest_taken
         for at, other in logged
@@ -172,7 +178,7 @@ def _late_disposal(
     stream: str,
     arrival: Logged,
     facts: Facts,
-    read: Read,
+    log: StoredLots,
 ) -> list[Refold] | None:
     """An oldest-first disposal after every other, as when a file of sales follows one of purchases."""
     position, event = arrival
@@ -182,7 +188,14 @@ def _late_disposal(
     if parts is None:
         return None
     lots = [
-        _alone(state, stream, name, [*read(name), (position, part)], position, facts)
+        _alone(
+            state,
+            stream,
+            name,
+            [*log.lot(stream, name, position), (position, part)],
+            position,
+            facts,
+        )
         for name, part in ((lot.terms.lot, part) for lot, part in parts)
     ]
     if any(alone.now.faults for alone in lots):
@@ -196,29 +209,54 @@ def _late_disposal(
 
 
 def _late_rating(
-    state: StreamState, stream: str, arrival: Logged, facts: Facts, logged: list[Logged]
+    state: StreamState, stream: str, arrival: Logged, facts: Facts, log: StoredLots
 ) -> list[Refold] | None:
-    """A new designation for a whole security changes only the lots that were held on its day."""
+    """A new designation for a whole security changes only the lots that were held on its day.
+
+    Those are folded once up to that day. From there, the ones that it changed are folded both ways.
+    """
     position, event = arrival
     if state.coupled or state.faults:
         return None
-    day, named = day_number(event.date), [(at, e, e.place()[1]) for at, e in in_effect(logged)]
-    held = {
-        lot
-        for _, other, lot in named
-        if type(other) is Purchase and other.date <= event.date
-        if lot in state.lots
-        or state.last_days[lot] >= day
-        or any(part.date >= event.date for _, part in _parts_of(state, lot))
-    }
-    events: list[Logged] = [(at, other) for at, other, lot in named if lot in held]
-    events += (part for lot in sorted(held) for part in _parts_of(state, lot))
-    alone = _together(stream, [*events, *state.ratings, arrival], position, facts)
-    if alone.now.faults:
+    day = day_number(event.date)
+
+    def events_of(lots: Collection[str], last: date) -> list[Logged]:
+        parts = (part for lot in lots for part in _parts_of(state, lot))
+        events = in_effect([*log.lots(stream, lots, position, last), *state.ratings, *parts])
+        return [pair for pair in events if pair[1].date <= last]
+
+    sweeps = sweeps_of(facts)
+    sweeps_before = sum(sweep.order < (day, position) for sweep in sweeps)
+    earlier = events_of(_not_gone_before(state, event.date), event.date)
+    was = run_among(Fold(facts), earlier, sweeps[:sweeps_before]).state(stream)
+    before, after = Fold(facts, position, to_store=True), Fold(facts, position, to_store=True)
+    now = after.state(stream)
+    now.lots, now.last_days = dict(was.oldest_first()), dict(was.last_days)
+    after.apply(position, day, event, now, "")  # which replaces lots, and alters none
+
+    now.lots = {name: lot for name, lot in now.lots.items() if lot != was.lots[name]}
+    before.state(stream).lots = {name: was.lots[name] for name in now.lots}
+    touched = list(now.lots)
+    later = [pair for pair in events_of(touched, date.max) if pair[1].date > event.date]
+    for fold in (before, after):
+        run_among(fold, later, sweeps[sweeps_before:])
+    if was.faults or now.faults:
         return None
-    for lot in held:
+
+    alone = _Alone(Refold(before.postings, after, len(earlier) // 2 + len(later)), was, now)
+    for lot in touched:
         _merge(state, lot, alone)
     state.ratings.append(arrival)
     state.last_days[""] = max(state.last_days.get("", 0), day)
     state.last_day = max(state.last_day, day)
     return [alone.refold]
+
+
+def _not_gone_before(state: StreamState, on: date) -> list[str]:
+    """The lots that are still held, or that anything has touched since a date."""
+    day = day_number(on)
+    touched = (lot for lot, last_day in state.last_days.items() if lot and last_day >= day)
+    taken = (
+        lot for lot, parts in state.takes.items() if any(part.date >= on for part in parts.values())
+    )
+    return sorted({*state.lots, *touched, *taken})

@@ -46,9 +46,15 @@ def run(fold: Fold, events: Iterable[Logged], through: date = date.max) -> Fold:
     """
     sweeps = [
         sweep
-        for sweep in reversed(sweeps_of(fold.facts))
+        for sweep in sweeps_of(fold.facts)
         if isinstance(sweep, Treaty) or sweep.date <= through
     ]
+    return run_among(fold, events, sweeps)
+
+
+def run_among(fold: Fold, events: Iterable[Logged], sweeps: list[Sweep]) -> Fold:
+    """As `run`, with just these cessions and month ends."""
+    sweeps = sweeps[::-1]
 
     def sweep_next() -> None:
         sweep = sweeps.pop()

@@ -128,3 +128,21 @@ def test_files_sorted_by_event_type_equal_a_plain_replay(books, seed):
             history.stored.append(event)
     assert sum(sale in history.stored for sale in sales) > 1
     check_against_replay(books, history)
+
+
+@pytest.mark.parametrize("seed", range(400, 406))
+def test_late_ratings_of_a_whole_security_equal_a_plain_replay(books, seed):
+    """Most repeat a designation, and so change only the lots that were bought with another."""
+    history = History(seed)
+    history.write([books], 120)
+    for _ in range(12):
+        day, designation = history.day(), history.designation("B1")
+        for event in (
+            rate(day, "B1", designation),
+            history.purchase(),
+            rate(day, "B1", designation),
+        ):
+            with contextlib.suppress(LedgerError):
+                books.add(event)
+                history.stored.append(event)
+    check_against_replay(books, history)
