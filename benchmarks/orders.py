@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 from service.application import Application
 from service.integrity.verification import check_derived, check_log
-from service.writing.batch import parsed
 from service.writing.rebuild import no_progress
+from service.writing.rows import parsed
 
 COMPANY = "main"
 SIZES = (40, 400, 4000)

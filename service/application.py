@@ -30,9 +30,10 @@ from ledger.store.rehearsal import rehearsing
 from projections.engine.pace import Pace
 from projections.engine.poster import Poster
 from service.reading.view import View, forget_facts
-from service.writing.batch import Batch, Row
+from service.writing.batch import Batch
 from service.writing.rebuild import DERIVED_VERSION, Progress, impossible_events, no_progress
 from service.writing.rebuild_workers import rebuild_committed
+from service.writing.rows import Row
 
 DEFAULT_COMPANY = "main"
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)

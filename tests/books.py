@@ -13,7 +13,7 @@ from ledger.validation import parse
 from service.cli.main import main
 from service.operations.appending import EventBatch, store
 from service.operations.registry import Call, operations
-from service.writing.batch import parsed
+from service.writing.rows import parsed
 
 _ids = itertools.count(1)
 

@@ -1,6 +1,6 @@
 """Decides which of a batch's events are new: idempotency keys, and the targets of voids."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from ledger import limits
 from ledger.errors import IdConflict, ImpossibleHistory, LedgerError, LimitExceeded, Problem
@@ -14,8 +14,9 @@ from ledger.store.spellings import Spellings, spelt_as
 class Admission:
     """Sorts one batch, a chunk at a time. Each chunk must be stored before the next is sorted."""
 
-    def __init__(self, log: Log, *, trusted: bool) -> None:
-        self._log = log
+    def __init__(self, log: Log, is_held: Callable[[str], bool], *, trusted: bool) -> None:
+        """`is_held` says of some securities that they have lots, which spares looking them up."""
+        self._log, self._is_held = log, is_held
         self._trusted = trusted
         self._voided: dict[str, str] = {}  # each void's id, by its target
         self._searched: set[tuple[str, str]] = set()  # the streams and lots whose voids those hold
@@ -36,7 +37,7 @@ class Admission:
         self, chunk: Sequence[tuple[int, Event]], position: int
     ) -> tuple[list[int], list[Pending]]:
         """The rows and events that are new, to be stored after a position."""
-        self._spellings = self._spellings or Spellings(self._log, position)
+        self._spellings = self._spellings or Spellings(self._log, position, self._is_held)
         chunk = self._spellings.respelt(chunk)
         ids = [event.id for _, event in chunk]
         ids += [event.target for _, event in chunk if type(event) is Void]

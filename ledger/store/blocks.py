@@ -65,9 +65,7 @@ def block_of(frames: Iterable[bytes]) -> bytes:
     return msgspec.msgpack.encode(list(frames))
 
 
-def _block_reader(kind: type[list[T]]) -> Callable[[bytes], list[T]]:
-    decode = msgspec.msgpack.Decoder(kind, strict=False).decode
-
+def _block_reader(decode: Callable[[bytes], Iterable[T]]) -> Callable[[bytes], list[T]]:
     def read(block: bytes) -> list[T]:
         rows: list[T] = []
         try:
@@ -80,9 +78,14 @@ def _block_reader(kind: type[list[T]]) -> Callable[[bytes], list[T]]:
     return read
 
 
-read_unordered = _block_reader(list[PostingRow])
-_read_amounts = _block_reader(list[Amount])
-_read_raw = _block_reader(list[msgspec.Raw])
+_decode_amounts = msgspec.msgpack.Decoder(list[Amount], strict=False).decode
+_decode_raw = msgspec.msgpack.Decoder(list[msgspec.Raw]).decode
+_read_amounts = _block_reader(_decode_amounts)
+read_unordered = _block_reader(msgspec.msgpack.Decoder(list[PostingRow], strict=False).decode)
+# Each posting's start, and the whole of it undecoded, which is quick to store again.
+split_block = _block_reader(
+    lambda frame: zip(_decode_amounts(frame), _decode_raw(frame), strict=True)
+)
 
 
 def yearly_sums(block: bytes, after: int, through: int, last_day: int) -> dict[int, Totals]:
@@ -93,11 +96,6 @@ def yearly_sums(block: bytes, after: int, through: int, last_day: int) -> dict[i
             totals = years[amount.day // 10_000]
             totals[amount.key] = totals.get(amount.key, 0) + amount.cents
     return years
-
-
-def split_block(block: bytes) -> Iterable[tuple[Amount, msgspec.Raw]]:
-    """Each posting's start, and the whole of it undecoded, which is quick to store again."""
-    return zip(_read_amounts(block), _read_raw(block), strict=True)
 
 
 def joined(postings: list[msgspec.Raw]) -> bytes:

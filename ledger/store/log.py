@@ -25,7 +25,7 @@ PAGE = 1000
 _SEARCHED_AT_ONCE = 50_000
 
 
-class Pending(NamedTuple):
+class Pending(msgspec.Struct, frozen=True, gc=False):
     """An event that is ready to store, with its bytes and its place."""
 
     event: Event
@@ -159,13 +159,13 @@ class Log:
         position, link, company = head.position, head.hash, self.company_id
         shared = chain.envelope(self.company, recorded_at, actor, FORMAT_VERSION)
         rows = []
-        for event, body, stream, lot in events:
-            position += 1
+        for each in events:
+            position, event, body = position + 1, each.event, each.body
             link = chain.link(link, position, shared, body)
             rows.append(
                 (
                     company, position, event.id, event.__struct_config__.tag, event.date.isoformat(),
-                    stream, lot, recorded_at, actor, FORMAT_VERSION, body, link,
+                    each.stream, each.lot, recorded_at, actor, FORMAT_VERSION, body, link,
                 )
             )  # fmt: skip
         self.session.insert("events", rows)

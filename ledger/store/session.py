@@ -1,10 +1,12 @@
 """Statements in one transaction, on either backend. It is quick to import, unlike SQLAlchemy."""
 
+import contextlib
 import functools
 import itertools
 import json
 import sqlite3
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TYPE_CHECKING, Any
 
 from ledger import stopping
@@ -20,7 +22,10 @@ _SQLITE_SETTINGS = (
     "PRAGMA secure_delete = FAST",  # some builds would write zeros over all that a rebuild drops
     "PRAGMA journal_size_limit = 134217728",
 )
-_SQLITE_ROWS_AT_ONCE = 80  # stays under the 999 parameters of the oldest SQLite in use
+_SQLITE_ROWS_AT_ONCE = (1000, 80, 1)  # only a few sizes, as each is a statement to compile
+_FEWEST_ROWS_AHEAD = 200  # fewer are stored before a thread could start
+
+Rows = Sequence[Sequence[object]]
 
 
 def connect_sqlite(path: str, cache_kib: int = 4_000) -> sqlite3.Connection:
@@ -40,6 +45,13 @@ def _compiled(statement: "sa.ClauseElement", sqlite: bool) -> Any:
     return statement.compile(dialect=dialect(paramstyle="qmark"))
 
 
+@functools.lru_cache(maxsize=64)
+def _sqlite_insert(table: str, columns: int, rows: int) -> str:
+    """Any failure rolls the transaction back, so SQLite need not journal each statement."""
+    marks = f"({','.join('?' * columns)})"
+    return f"INSERT OR FAIL INTO {table} VALUES {','.join([marks] * rows)}"
+
+
 class Session:
     """One transaction.
 
@@ -51,6 +63,8 @@ class Session:
         self.connection = connection
         self.sqlite = sqlite
         self.on_replica = on_replica
+        self._helper: ThreadPoolExecutor | None = None
+        self._inserting: Future[None] | None = None
 
     def run(self, statement: "sa.ClauseElement", **parameters: object) -> Any:
         """A statement that is kept in a constant is compiled only once."""
@@ -63,7 +77,7 @@ class Session:
         return found
 
     def execute(self, statement: str, *parameters: object) -> Any:
-        stopping.check()
+        self._ready()
         if self.sqlite:
             return self.connection.execute(statement, parameters)
         return self.connection.execute(statement.replace("?", "%s"), parameters, binary=True)
@@ -81,26 +95,50 @@ class Session:
             return "IN (SELECT value FROM json_each(?))", json.dumps(list(values))
         return "= ANY(?)", list(values)
 
-    def insert(self, table: str, rows: Sequence[Sequence[object]]) -> None:
+    @contextlib.contextmanager
+    def working_ahead(self) -> Iterator[None]:
+        """Inside the block a large insert returns at once, and another thread carries it out.
+
+        The database then works while Python does. The next statement, or the end of the block,
+        waits for the insert and raises any failure of it.
+        """
+        try:
+            with ThreadPoolExecutor(1, "insert") as self._helper:
+                yield
+                self._ready()
+        finally:
+            self._helper = self._inserting = None
+
+    def _ready(self) -> None:
+        stopping.check()
+        if self._inserting:
+            self._inserting.result()
+            self._inserting = None
+
+    def insert(self, table: str, rows: Rows) -> None:
         """Inserts whole rows, with their columns in the table's order."""
         if not rows:
             return
-        stopping.check()
-        marks = f"({','.join('?' * len(rows[0]))})"
-        if self.sqlite:
-            # Any failure rolls the transaction back, so SQLite need not journal each statement.
-            whole = len(rows) - len(rows) % _SQLITE_ROWS_AT_ONCE
-            if whole:
-                self.connection.executemany(
-                    f"INSERT OR FAIL INTO {table} VALUES {','.join([marks] * _SQLITE_ROWS_AT_ONCE)}",
-                    (
-                        [*itertools.chain.from_iterable(rows[at : at + _SQLITE_ROWS_AT_ONCE])]
-                        for at in range(0, whole, _SQLITE_ROWS_AT_ONCE)
-                    ),
-                )
-            self.connection.executemany(f"INSERT OR FAIL INTO {table} VALUES {marks}", rows[whole:])
-        elif len(rows) == 1:
-            self.execute(f"INSERT INTO {table} VALUES {marks}", *rows[0])
+        self._ready()
+        insert = self._insert_sqlite if self.sqlite else self._insert_postgresql
+        if self._helper and len(rows) >= _FEWEST_ROWS_AHEAD:
+            self._inserting = self._helper.submit(insert, table, rows)
+        else:
+            insert(table, rows)
+
+    def _insert_sqlite(self, table: str, rows: Rows) -> None:
+        columns, done = len(rows[0]), 0
+        most = self.connection.getlimit(sqlite3.SQLITE_LIMIT_VARIABLE_NUMBER) // columns
+        for count in _SQLITE_ROWS_AT_ONCE:
+            while count <= min(most, len(rows) - done):
+                values = [*itertools.chain.from_iterable(rows[done : done + count])]
+                self.connection.execute(_sqlite_insert(table, columns, count), values)
+                done += count
+
+    def _insert_postgresql(self, table: str, rows: Rows) -> None:
+        if len(rows) == 1:
+            marks = ",".join(["%s"] * len(rows[0]))
+            self.connection.execute(f"INSERT INTO {table} VALUES ({marks})", rows[0], binary=True)
         else:
             with self.connection.cursor().copy(f"COPY {table} FROM STDIN") as copy:
                 for row in rows:

@@ -4,7 +4,8 @@ Release 1.0.0 kept spellings apart. Where it left lots under two, each still nam
 """
 
 import functools
-from collections.abc import Iterable, Sequence
+import itertools
+from collections.abc import Callable, Iterable, Sequence
 
 from msgspec.structs import replace
 
@@ -19,8 +20,10 @@ _FIELDS = ("security", "new_security")
 class Spellings:
     """The stored spelling of each security that one batch or one question names."""
 
-    def __init__(self, log: Log, position: int) -> None:
-        self._log, self._position = log, position
+    def __init__(
+        self, log: Log, position: int, is_held: Callable[[str], bool] = lambda _: False
+    ) -> None:
+        self._log, self._position, self._is_held = log, position, is_held
         self._stored: dict[str, str] = {}  # by the spelling sent
         self._others: dict[str, str] = {}  # those of them that differ
         self._new: dict[str, str] = {}  # by CUSIP, for those that the ledger did not have
@@ -39,7 +42,8 @@ class Spellings:
 
     def _learn(self, securities: Sequence[str]) -> None:
         self._stored.update(zip(securities, securities, strict=True))
-        cusips = {sent: cusip for sent in securities if (cusip := cusip_of(sent))}
+        unsure = itertools.filterfalse(self._is_held, securities)
+        cusips = {sent: cusip for sent in unsure if (cusip := cusip_of(sent))}
         known = self._known(cusips)
         cusips = {sent: cusip for sent, cusip in cusips.items() if not known.get(sent)}
         if cusips and self._position:

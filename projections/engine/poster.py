@@ -8,11 +8,13 @@
    once, at the batch's end.
 """
 
+import itertools
 from collections.abc import Callable, Iterable, Iterator
 from datetime import date
+from operator import itemgetter
 
 from ledger.events.base import COMPANY, EXCHANGES, SECURITY, Event, Void
-from ledger.postings import PostingRow, Wait, date_of, day_number
+from ledger.postings import AT_KNOWN, PostingRow, Wait, date_of, day_number
 from projections.company.facts import Logged, Treaty
 from projections.engine.history import History, StoredLog
 from projections.engine.pace import Pace
@@ -94,6 +96,26 @@ class Poster:
             elif not apply(position, day, event, state, lot):
                 self.states.put(stream, state)
         yield self._take()
+
+    def post_reading_last(self, arrivals: list[Arrival]) -> Postings:
+        """As `post`, but it begins with the streams that are unlikely to need the log.
+
+        Those can be folded while the log is still storing the events.
+        """
+        streams = {stream for _, _, stream, _ in arrivals}
+        if COMPANY in streams or EXCHANGES in streams:
+            yield from self.post(arrivals)
+            return
+        reading = set(itertools.filterfalse(self.states.at_hand, streams))
+        latest = date.min
+        for _, event, stream, _ in arrivals:
+            if event.date < latest or type(event) is Void:
+                reading.add(stream)
+            else:
+                latest = event.date
+        (first,) = self.post([each for each in arrivals if each[2] not in reading])
+        (rest,) = self.post([each for each in arrivals if each[2] in reading])
+        yield sorted(first + rest, key=itemgetter(AT_KNOWN))
 
     def _state_for(self, stream: str, arrival: Logged) -> StreamState | None:
         """Loads a stream's state. None means that the event has been dealt with, or waits."""

@@ -20,6 +20,15 @@ class States:
         self.faulty: set[str] = set()  # every stream that may hold a fault, cached or not
         self._complete = position == 0  # whether a stream that is not cached is new
 
+    def holds(self, security: str) -> bool:
+        """True only if the security is known to have open lots, without asking the log."""
+        state = self.cached.get(SECURITY + security)
+        return bool(state and state.lots)
+
+    def at_hand(self, stream: str) -> bool:
+        """Whether the stream's state can be had without reading the log."""
+        return self._complete or stream in self.cached or stream.startswith(STANDALONE)
+
     def load(self, stream: str, through: int) -> StreamState:
         """The state of a stream that is not cached."""
         if stream.startswith(STANDALONE):

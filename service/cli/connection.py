@@ -12,8 +12,8 @@ from service.application import Application
 from service.files.loading.ledgers import Ledger, LocalLedger, local_actor, request_of
 from service.operations.appending import EventBatch, Receipt
 from service.operations.registry import Call, operation_of
-from service.writing.batch import RawRow
 from service.writing.rebuild import Progress, no_progress
+from service.writing.rows import RawRow
 
 if TYPE_CHECKING:
     from statledger import Client

@@ -40,6 +40,9 @@ def main() -> None:
     os.environ.setdefault("GRPC_VERBOSITY", "NONE")
     # Folding makes millions of objects and no cycles; collecting after every 700 would dominate.
     gc.set_threshold(100_000, 50, 100)
+    # A thread gives up the interpreter at each statement and each row that it reads. At the default
+    # 5 ms, getting it back from a busy thread would take longer than the statement.
+    sys.setswitchinterval(0.0003)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")  # whatever the locale, so that any name survives
     try:

@@ -14,7 +14,7 @@ from service.grpc import bounds
 from service.grpc.intake import Spool
 from service.operations.appending import EventBatch, check_size, row_numbers, store
 from service.operations.registry import Call, Operation, operations
-from service.writing.batch import Row, parsed
+from service.writing.rows import Row, parsed
 from statledger.v1 import events_pb2, service_pb2
 from statledger.wire import arguments, event_to_dict, to_dict
 

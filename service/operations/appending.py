@@ -24,7 +24,8 @@ from service.reading.closing import late_warnings
 from service.reading.doubts import doubtful_defaults
 from service.reading.reserves import Reserves
 from service.reading.view import View
-from service.writing.batch import Batch, Row, parsed
+from service.writing.batch import Batch
+from service.writing.rows import Row, parsed
 
 
 class EventBatch(CompanyRequest, frozen=True, kw_only=True):

@@ -20,8 +20,8 @@ from service.operations.registry import Call, Role, operation
 from service.reading.open_items import items_of
 from service.reading.tracing import entry_at
 from service.reading.view import View
-from service.writing.batch import parsed
 from service.writing.reloading import latest_ids
+from service.writing.rows import parsed
 from service.writing.undoing import is_void, undoing, voiding
 
 

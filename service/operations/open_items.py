@@ -22,7 +22,7 @@ from service.reading.open_items import Item, items_of
 from service.reading.origins import EventSource, Origins
 from service.reading.tracing import entry_at
 from service.reading.view import View
-from service.writing.batch import parsed
+from service.writing.rows import parsed
 from service.writing.undoing import is_void, voiding
 
 

@@ -18,7 +18,7 @@ from service.operations.statement import summary_report
 from service.reading.closing import late_warnings
 from service.reading.reserves import Reserves
 from service.reading.tracing import Sources, netted
-from service.writing.batch import parsed
+from service.writing.rows import parsed
 
 POSTINGS_LISTED = 200
 

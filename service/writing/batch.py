@@ -2,8 +2,7 @@
 
 import itertools
 from array import array
-from collections.abc import Iterable, Iterator, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Iterator
 
 from ledger import limits
 from ledger.chain import Head
@@ -17,46 +16,15 @@ from ledger.store.loads import Origin, Register
 from ledger.store.log import Log, Pending
 from ledger.store.notes import FaultNote
 from ledger.store.rehearsal import derived_of
-from ledger.validation import parse_event
 from projections.company.facts import Facts, Logged
 from projections.engine import faults
 from projections.engine.pace import Pace
 from projections.engine.poster import Poster
 from projections.postings.lot import Fault
 from service.writing.reloading import renamed, undone_loads
+from service.writing.rows import Rejected, Row, refusal_of
 
 CHUNK_EVENTS = 1000
-
-
-class Rejected(NamedTuple):
-    """A row that is not a valid event."""
-
-    problems: list[Problem]
-    security: object = None
-
-
-Row = tuple[int, Event] | Rejected
-RawRow = tuple[int, Mapping[str, Any]] | Problem
-
-
-def parsed(rows: Iterable[RawRow]) -> Iterator[Row]:
-    """Validates each (row number, JSON object). A reader passes its own problems along with them."""
-    for item in rows:
-        if isinstance(item, Problem):
-            yield Rejected([item])
-            continue
-        try:
-            yield item[0], parse_event(item[1], item[0])
-        except InvalidInput as refusal:
-            yield Rejected(refusal.problems, item[1].get("security"))
-
-
-def refusal_of(errors: list[LedgerError]) -> LedgerError:
-    """One error with every problem in row order, under the first error's code."""
-    problems = sorted((p for error in errors for p in error.problems), key=lambda p: p.row)
-    if len(problems) >= limits.PROBLEMS_LISTED:
-        problems[limits.PROBLEMS_LISTED :] = [Problem(cause="further problems are not listed")]
-    return type(errors[0])(problems)
 
 
 class Batch:
@@ -87,6 +55,11 @@ class Batch:
             if len(self._invalid) >= limits.PROBLEMS_LISTED:
                 raise refusal_of(self._invalid)
 
+    def _chunks(self, rows: Iterable[Row]) -> Iterator[list[tuple[int, Event]]]:
+        valid = self._valid(rows)
+        while chunk := list(itertools.islice(valid, CHUNK_EVENTS)):
+            yield chunk
+
     def write(
         self,
         rows: Iterable[Row],
@@ -99,28 +72,31 @@ class Batch:
         undone = undone_loads(self._log) if origin and not origin.undoes else []
         # One recording time for the batch, so that no instant falls inside it.
         recorded_at = self._log.recording_time(self.head)
-        admission = Admission(self._log, trusted=trusted)
+        admission = Admission(self._log, self._poster.states.holds, trusted=trusted)
         standing = {fault.name for fault in derived_of(self._log).faults(self.head.position)}
         self._poster.states.faulty.update(name.stream for name in standing)
-        valid = self._valid(rows)
-        while chunk := list(itertools.islice(valid, CHUNK_EVENTS)):
-            position = self.head.position
-            if undone or (origin and any(type(event) is OpenItem for _, event in chunk)):
-                chunk = renamed(self._log, chunk, undone)
-            numbers, new = admission.sort(chunk, position)
-            # A retry of a batch that was stored adds nothing, and so is no conflict.
-            if new and expected_position not in (None, self.before.position):
-                raise PositionConflict(
-                    f"the log is at {self.before.position}, not {expected_position}",
-                    "expected_position",
-                )
-            self.head = self._log.append(self.head, new, recorded_at, actor)
-            self._rows.extend(numbers)
-            self.streams.update([pending.stream for pending in new])
-            if origin:
-                self._count_items(new)
-            if new:
-                self._post(new, position, long=len(chunk) == CHUNK_EVENTS)
+        chunks = self._chunks(rows)
+        with self._log.session.working_ahead():
+            chunk = next(chunks, None)
+            while chunk:
+                position, long = self.head.position, len(chunk) == CHUNK_EVENTS
+                if undone or (origin and any(type(event) is OpenItem for _, event in chunk)):
+                    chunk = renamed(self._log, chunk, undone)
+                numbers, new = admission.sort(chunk, position)
+                # A retry of a batch that was stored adds nothing, and so is no conflict.
+                if new and expected_position not in (None, self.before.position):
+                    raise PositionConflict(
+                        f"the log is at {self.before.position}, not {expected_position}",
+                        "expected_position",
+                    )
+                self.head = self._log.append(self.head, new, recorded_at, actor)
+                self._rows.extend(numbers)
+                self.streams.update([pending.stream for pending in new])
+                if origin:
+                    self._count_items(new)
+                chunk = next(chunks, None)  # read while the database stores these
+                if new:
+                    self._post(new, position, long=long)
         self.duplicates, self.duplicate_ids = admission.duplicates, admission.duplicate_ids
 
         self._log.check_leap(self.before, self.head)
@@ -141,13 +117,17 @@ class Batch:
         poster = self._poster
         if after == self.before.position:
             poster.begin(Pace(after, long=long))
-        else:
-            self._derived.reach(after)
-        events, _, streams, lots = zip(*new, strict=True)
-        arrivals = list(zip(itertools.count(after + 1), events, streams, lots))
+        arrivals = [
+            (position, each.event, each.stream, each.lot)
+            for position, each in enumerate(new, after + 1)
+        ]
         facts = poster.history.company.for_folding(after)
         self._may_confuse_lots = self._may_confuse_lots or faults.may_confuse_lots(facts, arrivals)
-        for postings in poster.post(arrivals):
+        pieces = poster.post_reading_last(arrivals)
+        first = next(pieces)
+        if after > self.before.position:
+            self._derived.reach(after)
+        for postings in itertools.chain([first], pieces):
             self._derived.add(postings)
 
     def _impossible(self, standing: set[FaultName]) -> list[LedgerError]:

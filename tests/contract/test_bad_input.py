@@ -9,7 +9,7 @@ from ledger import limits
 from ledger.errors import InvalidInput, LimitExceeded, MissingData
 from service.operations.appending import EventBatch, append
 from service.operations.registry import Call
-from service.writing.batch import parsed
+from service.writing.rows import parsed
 from tests.audit import refused, stored_rows
 from tests.bad_input import BAD_EVENTS, GOOD, STORED
 from tests.books import buy, event, opening, sell, statledger, void

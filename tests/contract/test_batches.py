@@ -9,7 +9,8 @@ import pytest
 
 from ledger.errors import IdConflict, PositionConflict
 from service.application import Application
-from service.writing.batch import CHUNK_EVENTS, parsed
+from service.writing.batch import CHUNK_EVENTS
+from service.writing.rows import parsed
 from tests.audit import audit, refused, stored_rows
 from tests.books import Books, buy, event, opening, rate, sell, void
 

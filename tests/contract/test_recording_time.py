@@ -10,7 +10,7 @@ from ledger import limits
 from ledger.errors import LimitExceeded, StorageUnavailable, WrongClock
 from ledger.store import clock
 from service import application
-from service.writing.batch import parsed
+from service.writing.rows import parsed
 from tests.audit import refused
 from tests.books import buy, opening
 

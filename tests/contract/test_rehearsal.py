@@ -8,7 +8,7 @@ import sqlalchemy as sa
 
 from ledger.store import tables
 from ledger.store.log import Filter
-from service.writing.batch import parsed
+from service.writing.rows import parsed
 from tests.audit import stored_rows
 from tests.books import buy, opening, rate, sell, value, void
 from tests.traffic import feed

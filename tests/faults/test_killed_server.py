@@ -41,7 +41,8 @@ def test_a_server_killed_mid_stream_loses_and_doubles_nothing(each_backend):
 KILLED_IMPORT = """
 import itertools, os, signal, sys
 from service.application import Application
-from service.writing.batch import CHUNK_EVENTS, parsed
+from service.writing.batch import CHUNK_EVENTS
+from service.writing.rows import parsed
 from tests.traffic import feed
 
 def rows():

@@ -22,7 +22,8 @@ from projections.rules.grouped import unamortized_per_mille
 from service.application import Application
 from service.grpc.server import GrpcServer
 from service.operations.registry import Role, operations
-from service.writing.batch import CHUNK_EVENTS, parsed
+from service.writing.batch import CHUNK_EVENTS
+from service.writing.rows import parsed
 from statledger import Client
 from statledger.v1 import service_pb2 as rpc
 from statledger.v1.service_pb2_grpc import LedgerServiceStub
@@ -125,7 +126,7 @@ WRITE_AT_A_FIXED_TIME = """
 import json, sys
 from ledger.store import clock
 from service.application import Application
-from service.writing.batch import parsed
+from service.writing.rows import parsed
 
 clock.checked_now = lambda session: 1_750_000_000 * 10**6
 rows = parsed(enumerate(json.loads(sys.argv[2]), 1))

@@ -5,7 +5,6 @@ import enum
 import logging
 import os
 import signal
-import sys
 import threading
 import time
 from pathlib import Path
@@ -183,9 +182,6 @@ def serve(
             scheduler_delay_seconds=scheduler_delay,
         )
         with serving(application, settings) as running:
-            # A report gives up the interpreter at each row that it reads. At the default 5 ms,
-            # getting it back from a bulk load would take longer than the report.
-            sys.setswitchinterval(0.0005)
             stop, lines = _stop_signal(), [f"gRPC on {running.address}\n"]
             if running.console_url:
                 query = "" if company == DEFAULT_COMPANY else f"?{urlencode({'company': company})}"

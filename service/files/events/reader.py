@@ -1,9 +1,9 @@
 """Reads a file of events in any form, as a stream that holds few rows at a time."""
 
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from typing import Any
 
-from ledger.errors import InvalidInput, Problem
+from ledger.errors import InvalidInput
 from ledger.events.base import Event
 from ledger.validation import parse_event
 from service.files.events import json_lines
@@ -14,6 +14,7 @@ from service.files.tables import text
 from service.files.tables.source import Source
 from service.files.tables.table import is_workbook
 from service.files.template.reading import is_template, template_events
+from service.writing.rows import RawRow
 
 
 def read_rows(source: Source) -> Iterator[tuple[int, dict[str, Any]]]:
@@ -53,7 +54,7 @@ def _rows(source: Source) -> Iterator[tuple[int, dict[str, Any]]]:
     return in_day_order(source, refusing_unclear_accounts(source, EventTable(source)))
 
 
-def rows_and_problems(source: Source) -> Iterator[tuple[int, dict[str, Any]] | Problem]:
+def rows_and_problems(source: Source) -> Generator[RawRow, None, None]:
     """The rows for the ledger to check and store, and then the problems that will stop it."""
     doubtful = source.doubtful
     for item in read_rows(source):

@@ -1,8 +1,11 @@
 """Loads a file of events."""
 
+import contextlib
+
 from msgspec.structs import replace
 
 from ledger.errors import ImpossibleHistory
+from service.files.events.read_ahead import is_worth_a_helper, read_by_a_helper
 from service.files.events.reader import rows_and_problems
 from service.files.loading.ledgers import Ledger
 from service.files.loading.load import Run, load
@@ -11,8 +14,10 @@ from service.operations.appending import Receipt
 
 
 def load_events(ledger: Ledger, source: Source, run: Run) -> Receipt:
+    read = read_by_a_helper if not run.watch and is_worth_a_helper(source) else rows_and_problems
     try:
-        return load(ledger, source, "events", rows_and_problems(source), run)
+        with contextlib.closing(read(source)) as rows:
+            return load(ledger, source, "events", rows, run)
     except ImpossibleHistory as refusal:
         raise ImpossibleHistory(
             replace(problem, cause=f"{problem.cause}; {source.hints[problem.row]}")

@@ -13,7 +13,7 @@ from service.operations.appending import EventBatch, Receipt, store
 from service.operations.gains import GainsReport, list_gains
 from service.operations.holdings import LotPage, list_lots
 from service.operations.registry import Call, operation_of
-from service.writing.batch import RawRow, parsed
+from service.writing.rows import RawRow, parsed
 
 R = TypeVar("R")
 

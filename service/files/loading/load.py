@@ -17,8 +17,8 @@ from service.files.tables.source import Source
 from service.operations.appending import Receipt
 from service.operations.open_items import ListedItem, list_open_items
 from service.operations.reading import get_head
-from service.writing.batch import RawRow
 from service.writing.rebuild import Progress, no_progress
+from service.writing.rows import RawRow
 
 _ROWS_BETWEEN_UPDATES = 500
 

@@ -12,8 +12,8 @@ from ledger.validation import fields_of, shape_of
 from service.files.loading.ledgers import request_of
 from service.operations.appending import EventBatch, Receipt
 from service.operations.registry import Call, operation_of
-from service.writing.batch import RawRow, Rejected, parsed, refusal_of
 from service.writing.rebuild import Progress, no_progress
+from service.writing.rows import RawRow, Rejected, parsed, refusal_of
 
 R = TypeVar("R")
 

@@ -7,9 +7,9 @@ from decimal import Decimal
 from typing import Any, Literal, NamedTuple
 
 from ledger import limits
-from ledger.errors import Problem
 from ledger.events.fields import GENERAL
 from projections.money import EXACT
+from service.writing.rows import RawRow
 
 _SUBJECT_CHARACTERS = 140  # leaves room in an id for the code, and for the ids made from it
 _CENT = Decimal("0.01")
@@ -66,7 +66,7 @@ class Booked(NamedTuple):
 
 
 # An event with its row, a reason to store nothing, or what becomes of a row.
-Read = tuple[int, Mapping[str, Any]] | Problem | OpenRow | Booked
+Read = RawRow | OpenRow | Booked
 
 
 def short_name(text: str, longest: int) -> str:
