@@ -22,7 +22,8 @@ from ledger.events.base import COMPANY, EXCHANGES
 from ledger.stopping import SharedWork
 from ledger.store import clock
 from ledger.store.database import Database
-from ledger.store.derived import Derived, DerivedWriter, State
+from ledger.store.derived import Derived, State
+from ledger.store.derived_writer import DerivedWriter
 from ledger.store.loads import Origin
 from ledger.store.log import Log
 from ledger.store.postgresql import check_caught_up

@@ -25,8 +25,8 @@ settings.load_profile("seeded")
 
 @pytest.fixture(autouse=True)
 def _small_ledgers_have_rollups(monkeypatch):
-    monkeypatch.setattr("ledger.store.derived.ROLL_BACKLOG", 256)
-    monkeypatch.setattr("ledger.store.derived.UNINDEXED_BYTES", 3000)
+    monkeypatch.setattr("ledger.store.derived_writer.ROLL_BACKLOG", 256)
+    monkeypatch.setattr("ledger.store.derived_writer.UNINDEXED_BYTES", 3000)
 
 
 @pytest.fixture(autouse=True)

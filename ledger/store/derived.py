@@ -7,18 +7,12 @@ to the position, plus or less the few postings between the two.
 """
 
 import functools
-from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator
 from typing import NamedTuple
-
-import msgspec
 
 from ledger.postings import PostingRow, SharedTotals, StoredFault, Wait
 from ledger.store.blocks import (
     Totals,
-    block_of,
-    frame_of,
-    pack_totals,
     read_block,
     read_totals,
     shared_totals,
@@ -28,17 +22,6 @@ from ledger.store.key_index import KeyIndex
 from ledger.store.log import Log
 from ledger.store.notes import Notes, standing
 
-# A roll-up is made once a report would have this much to read after the last one, counted in
-# postings. Each block costs as much as a few more.
-ROLL_BACKLOG = 3000
-BLOCK_COST = 20
-BLOCK_POSTINGS = 1024
-MOST_PACKED = 4096  # postings from workers that are stored as they come, in one block
-# A batch whose dates are scattered would write a version of thousands of days in each chunk.
-EVENTS_PER_ROLLED_DAY = 16
-MOST_UNROLLED_EVENTS = 20_000
-UNINDEXED_BYTES = 800_000  # of blocks, or about 40,000 postings
-_PERIODS_REMEMBERED = 500
 _BLOCKS_AT_ONCE = 50
 _LAST_MONTH = 9999_12  # a greater period is a day
 MARK = 0  # a period with no sums, whose versions are the positions of the roll-ups
@@ -46,7 +29,7 @@ TABLES = (
     "derived_state", "posting_blocks", "periods", "rollups", "postings_by_key", "waits", "faults",
 )  # fmt: skip
 
-_decode_days = msgspec.json.Decoder(dict[int, Totals]).decode
+BlockPlace = tuple[int, int]  # a block's first position, and its part there
 
 
 def add_totals(into: Totals, more: Totals) -> None:
@@ -127,22 +110,8 @@ def by_period(days: dict[int, Totals]) -> dict[int, Totals]:
     return periods
 
 
-class Packed(msgspec.Struct):
-    """Postings that another process has made ready to store."""
-
-    count: int
-    first_position: int
-    last_position: int
-    frame: bytes
-    days: bytes  # their sums by day, as JSON: a sum may not fit in 64 bits
-
-    @classmethod
-    def of(cls, postings: list[PostingRow]) -> "Packed":
-        """There must be at least one."""
-        days: dict[int, Totals] = defaultdict(dict)
-        add_by_day(days, postings)
-        first, last = postings[0][0], postings[-1][0]
-        return cls(len(postings), first, last, frame_of(postings), msgspec.json.encode(days))
+def after_all_at(position: int) -> BlockPlace:
+    return position, 2**31 - 1
 
 
 class State(NamedTuple):
@@ -196,9 +165,9 @@ class Derived:
                     if after < known_at <= through and first_day <= day <= last_day:
                         yield posting
 
-    def _blocks(self, after: int, through: int) -> Iterator[bytes]:
-        """The blocks that begin in (after, through]."""
-        cursor = (after, 2**31 - 1)
+    def blocks(self, after: BlockPlace, through: int) -> Iterator[bytes]:
+        """The blocks that follow one, and begin by a position."""
+        cursor = after
         while True:
             rows = self.session.rows(
                 "SELECT first_position, part, postings FROM posting_blocks WHERE company_id = ? "
@@ -213,7 +182,7 @@ class Derived:
 
     def since_rollup(self, rolled: int, through: int) -> Iterator[list[PostingRow]]:
         """The blocks after a roll-up. None of them straddles it."""
-        return map(read_block, self._blocks(rolled, through))
+        return map(read_block, self.blocks(after_all_at(rolled), through))
 
     def _stored_versions(self, test: str, rolled: int, *values: object) -> list[tuple[int, bytes]]:
         rows = self.session.rows(
@@ -270,102 +239,3 @@ class Derived:
             for period, stored in self._stored_versions("BETWEEN ? AND ?", rolled, first, last)
         )
         return dict(_added_up(day, versions, rolled, tuple(blocks), position))
-
-
-class DerivedWriter(Derived):
-    """Extends the derived data, inside the transaction that extends the log."""
-
-    def __init__(self, log: Log, state: State) -> None:
-        super().__init__(log)
-        self.version, self.position, self.rolled, self.backlog = state
-        self._stored_through = state.position  # postings up to here are not yet in `_days`
-        self._days: dict[int, Totals] = defaultdict(dict)
-        self._latest: dict[int, Totals] = {}  # the versions that this writer has read or written
-        self._last_block = (0, 0)  # its first position and its part
-
-    def add(self, postings: list[PostingRow]) -> None:
-        """Stores postings that became known no earlier than any before them."""
-        add_by_day(self._days, postings)
-        blocks = []
-        for start in range(0, len(postings), BLOCK_POSTINGS):
-            some = postings[start : start + BLOCK_POSTINGS]
-            days = {posting[1] for posting in some}
-            block = block_of([frame_of(some)])
-            blocks.append((some[0][0], some[-1][0], min(days), max(days), block))
-        self._store(blocks, len(postings))
-
-    def add_packed(self, shares: list[Packed]) -> None:
-        """As `add`, for postings that come in shares."""
-        count, block = sum(share.count for share in shares), block_of(s.frame for s in shares)
-        if not 0 < count <= MOST_PACKED:
-            return self.add(read_block(block))
-        days = set()
-        for share in shares:
-            for day, totals in _decode_days(share.days).items():
-                days.add(day)
-                if self._days.setdefault(day, totals) is not totals:
-                    add_totals(self._days[day], totals)
-        first = min(share.first_position for share in shares)
-        last = max(share.last_position for share in shares)
-        return self._store([(first, last, min(days), max(days), block)], count)
-
-    def _store(self, blocks: list[tuple[int, int, int, int, bytes]], count: int) -> None:
-        rows = []
-        for first, last, first_day, last_day, block in blocks:
-            previous, part = self._last_block
-            self._last_block = first, part + 1 if first == previous else 0
-            rows.append((self.company_id, *self._last_block, last, first_day, last_day, block))
-        self.session.insert("posting_blocks", rows)
-        self.backlog += count + BLOCK_COST * len(rows)
-
-    def reach(self, through: int) -> None:
-        """Says that every posting known by this position has been added, and none after it."""
-        self.position = through
-        if through - self.rolled >= min(
-            EVENTS_PER_ROLLED_DAY * len(self._days), MOST_UNROLLED_EVENTS
-        ):
-            self._roll_if_due()
-
-    def finish(self) -> None:
-        self._roll_if_due()
-        self.session.execute(
-            "INSERT INTO derived_state VALUES (?, ?, ?, ?, ?) ON CONFLICT (company_id) DO UPDATE SET "
-            "version = excluded.version, position = excluded.position, "
-            "rolled_position = excluded.rolled_position, "
-            "backlog = excluded.backlog",
-            self.company_id, self.version, self.position, self.rolled, self.backlog,
-        )  # fmt: skip
-
-    def _roll_if_due(self) -> None:
-        if self.backlog < ROLL_BACKLOG:
-            return
-        if self._stored_through > self.rolled:
-            for block in self.since_rollup(self.rolled, self._stored_through):
-                add_by_day(self._days, block)
-        periods = by_period(self._days)
-        if len(self._latest) > _PERIODS_REMEMBERED:
-            self._latest.clear()
-        if unread := periods.keys() - self._latest.keys():
-            self._latest |= self.versions(unread, self.rolled)
-            new = unread - self._latest.keys()
-            self.session.insert("periods", [(self.company_id, period) for period in new])
-        rows = [(self.company_id, MARK, self.position, pack_totals({}))]
-        for period, totals in periods.items():
-            latest = self._latest.setdefault(period, totals)
-            if latest is not totals:
-                add_totals(latest, totals)
-            rows.append((self.company_id, period, self.position, pack_totals(latest)))
-        self.session.insert("rollups", rows)
-        self._days.clear()
-        self.rolled, self.backlog = self.position, 0
-        self._index_if_due()
-
-    def _index_if_due(self) -> None:
-        indexed = self.index.position()
-        (unindexed,) = self.session.row(
-            "SELECT sum(length(postings)) FROM posting_blocks "
-            "WHERE company_id = ? AND first_position > ?",
-            self.company_id, indexed,
-        )  # fmt: skip
-        if (unindexed or 0) >= UNINDEXED_BYTES:
-            self.index.extend(self._blocks(indexed, self.position), self.position)

@@ -4,6 +4,7 @@ It is brought up to date after every few tens of thousands of postings. Readers 
 the blocks.
 """
 
+import itertools
 import zlib
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
@@ -17,7 +18,6 @@ from ledger.store.log import Log
 
 MARK = -1  # the number of no key, whose rows say how far the index has got
 _ROWS_AT_ONCE = 200
-_BYTES_AT_ONCE = 2_000_000  # of blocks
 
 _Gathered = dict[str, tuple[list[int], list[Raw]]]  # each key's days and postings
 
@@ -43,6 +43,7 @@ class KeyIndex:
 
     def __init__(self, log: Log) -> None:
         self._session, self._company_id = log.session, log.company_id
+        self._parts = itertools.count()
 
     def position(self) -> int:
         """It holds the postings that were known by this position."""
@@ -68,30 +69,23 @@ class KeyIndex:
             and row[AT_KEY] == key
         ]
 
-    def extend(self, blocks: Iterable[bytes], through: int) -> None:
-        """Adds the blocks from where it had got to, through a position."""
+    def add(self, blocks: Iterable[bytes], position: int) -> None:
+        """Takes the next blocks, which are known by a position. Readers use them after a `mark`."""
         by_key: _Gathered = defaultdict(lambda: ([], []))
-        held = part = 0
         for block in blocks:
             for amount, posting in split_block(block):
                 days, postings = by_key[amount.key]
                 days.append(amount.day)
                 postings.append(posting)
-            held += len(block)
-            if held >= _BYTES_AT_ONCE:
-                held, part = 0, self._store(by_key, through, part)
-        self._store(by_key, through, part)
-        self._session.insert("postings_by_key", [(self._company_id, MARK, through, 0, 0, 0, b"")])
-
-    def _store(self, by_key: _Gathered, position: int, first_part: int) -> int:
-        """Empties `by_key`, and gives the next part's number."""
         runs = [
-            Run(number_of(key), position, part, min(days), max(days), joined(postings))
-            for part, (key, (days, postings)) in enumerate(by_key.items(), first_part)
+            Run(number_of(key), position, next(self._parts), min(days), max(days), joined(postings))
+            for key, (days, postings) in by_key.items()
         ]
         self._session.insert("postings_by_key", [(self._company_id, *run) for run in runs])
-        by_key.clear()
-        return first_part + len(runs)
+
+    def mark(self, through: int) -> None:
+        """Says that it has every posting known by this position, and none after it."""
+        self._session.insert("postings_by_key", [(self._company_id, MARK, through, 0, 0, 0, b"")])
 
     def runs(self) -> Iterator[Run]:
         """Every row as it is stored, the marks included, for `verify`."""

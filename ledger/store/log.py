@@ -16,13 +16,15 @@ from ledger.chain import Entry, Head
 from ledger.errors import DamagedLedger
 from ledger.events.base import COMPANY, Event
 from ledger.events.catalog import FORMAT_VERSION, decode, decode_lines
-from ledger.store import clock
+from ledger.store import clock, regrouping
 from ledger.store.session import Session
 
 _ENTRY = "position, recorded_at, actor, format_version, body, hash"
 _UNREADABLE = (msgspec.MsgspecError, TypeError, UnicodeError)
 PAGE = 1000
 _SEARCHED_AT_ONCE = 50_000
+_STREAMS_AT_ONCE = 100
+_EARLY_EVENTS = 10_000
 
 
 class Pending(msgspec.Struct, frozen=True, gc=False):
@@ -87,6 +89,12 @@ def read_page(bodies: Sequence[bytes]) -> list[Event]:
 def decoded(rows: Sequence[Any]) -> list[tuple[int, Event]]:
     """Rows that begin with a position and a body, as positions and events."""
     events = read_events(map(itemgetter(1), rows), _decode_again)
+    return list(zip(map(itemgetter(0), rows), events, strict=True))
+
+
+def decoded_page(rows: Sequence[Any]) -> list[tuple[int, Event]]:
+    """As `decoded`, and quicker for many."""
+    events = read_page(list(map(itemgetter(1), rows)))
     return list(zip(map(itemgetter(0), rows), events, strict=True))
 
 
@@ -301,21 +309,33 @@ class Log:
         )  # fmt: skip
         return found or 0
 
-    def of_streams(
-        self, streams: Collection[str], through: int
-    ) -> dict[str, list[tuple[int, Event]]]:
-        """As `stream`, for several at once. Those with no events are left out."""
+    def _is_early(self, position: int) -> bool:
+        """Whether to go through the log rather than an index, which lists every later event too."""
+        return position <= _EARLY_EVENTS and 20 * position < self.head().position
+
+    def each_stream(
+        self, streams: Sequence[str], through: int
+    ) -> Iterator[list[tuple[int, Event]]]:
+        """As `stream`, for each of any number of different ones in turn."""
+        if regrouping.is_quicker(len(streams), through) or self._is_early(through):
+            test, names = self.session.among(streams)
+            unindexed, size = f"stream || '' {test}", regrouping.EVENTS_AT_ONCE
+            pages = self.pages("position, body, stream", 0, through, unindexed, names, size=size)
+            yield from map(decoded_page, regrouping.regrouped(pages, streams, through))
+            return
+        for start in range(0, len(streams), _STREAMS_AT_ONCE):
+            some, found = streams[start : start + _STREAMS_AT_ONCE], defaultdict(list)
+            for row in self._rows_of(some, through):
+                found[row[2]].append(row)
+            yield from (decoded_page(found.pop(stream, [])) for stream in some)
+
+    def _rows_of(self, streams: Collection[str], through: int) -> list[regrouping.StreamRow]:
         test, values = self.session.among(streams)
-        rows = self.session.rows(
+        return self.session.rows(
             f"SELECT position, body, stream FROM events WHERE company_id = ? AND stream {test} "
             "AND position + 0 <= ?",
             self.company_id, values, through,
         )  # fmt: skip
-        events = read_page(list(map(itemgetter(1), rows)))
-        found = defaultdict(list)
-        for (position, _, stream), event in zip(rows, events, strict=True):
-            found[stream].append((position, event))
-        return found
 
     def lot(self, stream: str, lot: str, through: int) -> list[tuple[int, Event]]:
         """The events that name a lot, with their voids."""
@@ -331,17 +351,21 @@ class Log:
 
     def streams(self, first: date, last: date, prefix: str, through: int) -> list[str]:
         """The streams that start with a prefix and have an event in these dates, sorted."""
+        if self._is_early(through):
+            dated = "date || '' BETWEEN ? AND ?", first.isoformat(), last.isoformat()
+            rows = itertools.chain.from_iterable(self.pages("stream", 0, through, *dated))
+            return sorted({stream for (stream,) in rows if stream.startswith(prefix)})
         if prefix:
             names = "stream >= ? AND stream < ? AND date || '' BETWEEN ? AND ?"
             values: tuple[str, ...] = (prefix, prefix[:-1] + chr(ord(prefix[-1]) + 1))
         else:
             names, values = "date BETWEEN ? AND ?", ()
-        rows = self.session.rows(
+        found = self.session.rows(
             f"SELECT DISTINCT stream || '' FROM events WHERE company_id = ? AND {names} "
             "AND position + 0 <= ?",
             self.company_id, *values, first.isoformat(), last.isoformat(), through,
         )  # fmt: skip
-        return sorted(stream for (stream,) in rows)
+        return sorted(stream for (stream,) in found)
 
     def stream_names(self, prefix: str, after: str = "") -> Iterator[str]:
         """The streams that start with a prefix, in order, at any position. Each costs one seek."""

@@ -88,11 +88,11 @@ class RehearsedLog(Log):
     def end_of(self, stream: str, through: int) -> int:
         return max(part.end_of(stream, through) for part in self._parts)
 
-    def of_streams(
-        self, streams: Collection[str], through: int
-    ) -> dict[str, list[tuple[int, Event]]]:
-        stored, proposed = (part.of_streams(streams, through) for part in self._parts)
-        return {name: stored.get(name, []) + proposed.get(name, []) for name in stored | proposed}
+    def each_stream(
+        self, streams: Sequence[str], through: int
+    ) -> Iterator[list[tuple[int, Event]]]:
+        parts = (part.each_stream(streams, through) for part in self._parts)
+        return (stored + proposed for stored, proposed in zip(*parts, strict=True))
 
     def lots(
         self, stream: str, lots: Collection[str], through: int, last: date = date.max

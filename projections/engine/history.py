@@ -1,6 +1,6 @@
 """Reads the events that have to be folded together, and folds them as of any position."""
 
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from datetime import date
 from typing import NamedTuple, Protocol
 
@@ -14,8 +14,6 @@ from projections.engine.refold import Refold, StoredLots
 from projections.engine.replay import run
 from projections.postings.fold import Fold
 
-_STREAMS_AT_ONCE = 100
-
 Group = dict[str, list[Logged]]  # each stream's events, of streams that are folded together
 
 
@@ -24,7 +22,7 @@ class StoredLog(StoredLots, Protocol):
 
     def stream(self, stream: str, through: int) -> list[Logged]: ...
 
-    def of_streams(self, streams: Collection[str], through: int) -> dict[str, list[Logged]]: ...
+    def each_stream(self, streams: Sequence[str], through: int) -> Iterator[list[Logged]]: ...
 
     def streams(self, first: date, last: date, prefix: str, through: int) -> list[str]: ...
 
@@ -49,19 +47,18 @@ class History:
 
     def groups(self, streams: Iterable[str], through: int) -> Iterator[Group]:
         """The events of these streams, each with any that exchanges have tied to it."""
-        names = self.exchanges.one_of_each(streams)
-        for start in range(0, len(names), _STREAMS_AT_ONCE):
-            groups = list(map(self.exchanges.of, names[start : start + _STREAMS_AT_ONCE]))
-            wanted = [member for members in groups for member in members if member != COMPANY]
-            stored = self.log.of_streams(wanted, through) if wanted else {}
-            if (COMPANY,) in groups:
-                stored[COMPANY] = self.company.between(0, through)
-            for members in groups:
-                self.log.check_stopping()
-                yield {
-                    member: stored.pop(member, []) + self.exchanges.giving_up(member, through)
-                    for member in members
-                }
+        groups = list(map(self.exchanges.of, self.exchanges.one_of_each(streams)))
+        wanted = [member for members in groups for member in members if member != COMPANY]
+        stored = self.log.each_stream(wanted, through)
+
+        def events_of(stream: str) -> list[Logged]:
+            if stream == COMPANY:
+                return self.company.between(0, through)
+            return next(stored) + self.exchanges.giving_up(stream, through)
+
+        for members in groups:
+            self.log.check_stopping()
+            yield {member: events_of(member) for member in members}
 
     def fold(self, group: Group, position: int, known_at: int = 0) -> Fold:
         """Folds a group as it stood at a position."""

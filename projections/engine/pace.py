@@ -41,6 +41,10 @@ class Pace:
         usual = FREE_LATE_EVENTS + (position - self._start) // EVENTS_PER_LATE_EVENT
         self._out_of_order |= self._long and self._late_events > usual
 
+    def gives_up(self, position: int) -> bool:
+        """Whether everything should wait: a batch that is out of order, and most of the log."""
+        return self._out_of_order and position > 2 * self._start
+
     def allows(
         self, position: int, streams: Sequence[str], lot: str | None = None, lots: int = 0
     ) -> bool:

@@ -9,7 +9,7 @@
 """
 
 import itertools
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import date
 from operator import itemgetter
 
@@ -66,8 +66,16 @@ class Poster:
         postings, self._fold.postings = self._fold.postings, []
         return postings
 
-    def post(self, arrivals: Iterable[Arrival]) -> Postings:
+    def post(self, arrivals: Sequence[Arrival]) -> Postings:
         """Posts stored events, in order of position. Only a company fact gives several pieces."""
+        self._wait_if_hopeless(arrivals[0][0])
+        return self._post(arrivals)
+
+    def _wait_if_hopeless(self, position: int) -> None:
+        if not self._facts_wait_since and self._pace.gives_up(position):
+            self._facts_wait_since = position
+
+    def _post(self, arrivals: Iterable[Arrival]) -> Postings:
         fold, starts = self._fold, self._pace.starts
         cached, apply = self.states.cached.get, fold.apply
         after_sweeps = first_day_after_sweeps(fold.facts)
@@ -106,15 +114,17 @@ class Poster:
         if COMPANY in streams or EXCHANGES in streams:
             yield from self.post(arrivals)
             return
+        self._wait_if_hopeless(arrivals[0][0])
         reading = set(itertools.filterfalse(self.states.at_hand, streams))
+        reading |= streams.intersection(self.history.exchanges.streams())  # which keep their order
         latest = date.min
         for _, event, stream, _ in arrivals:
             if event.date < latest or type(event) is Void:
                 reading.add(stream)
             else:
                 latest = event.date
-        (first,) = self.post([each for each in arrivals if each[2] not in reading])
-        (rest,) = self.post([each for each in arrivals if each[2] in reading])
+        (first,) = self._post([each for each in arrivals if each[2] not in reading])
+        (rest,) = self._post([each for each in arrivals if each[2] in reading])
         yield sorted(first + rest, key=itemgetter(AT_KNOWN))
 
     def _state_for(self, stream: str, arrival: Logged) -> StreamState | None:
@@ -245,7 +255,8 @@ class Poster:
         """What has waited, for a batch that ends at this position. Pass it to `catch_up`."""
         if since := self._facts_wait_since:
             facts = self.history.company.between(since - 1, position)
-            self._wait([COMPANY, *self.states.faulty, *self._reached_by(facts, position)], since)
+            reached = self._reached_by(facts, since - 1)  # any with a later event waits already
+            self._wait([COMPANY, *self.states.faulty, *reached], since)
         return Wait(position, since, self.waiting) if since or self.waiting else None
 
     def catch_up(self, wait: Wait) -> Postings:

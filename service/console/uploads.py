@@ -10,7 +10,7 @@ import functools
 import re
 import tempfile
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import fields
 from decimal import Decimal
 from pathlib import Path
@@ -34,6 +34,7 @@ from service.files.tables.source import ReadOptions, Source
 from service.files.tables.survey import Survey
 from service.operations.reading import get_head, read_events
 from service.operations.registry import Call, Role
+from service.writing.rows import Rejected
 
 UPLOAD_BYTES = 200 * 2**20
 UPLOAD_SECONDS = 600.0
@@ -112,10 +113,10 @@ def _load(company: str, upload: Upload, path: Path, call: Call) -> Loaded:
     def watch(read: Read) -> None:
         if isinstance(read, OpenRow):
             items.append(read)
-        elif not isinstance(read, Booked | Problem):
+        elif not isinstance(read, Booked | Problem | Rejected) and isinstance(read[1], Mapping):
             counts[str(read[1].get("type"))] += 1
             if len(loaded.rows) < ROWS_PREVIEWED:
-                loaded.rows.append(read)
+                loaded.rows.append((read[0], read[1]))
 
     run = Run(upload.name, upload.dry_run, upload.expected_position, call.progress, watch)
     loaded.receipt = kind.load(ledger, _source(upload, path), parse(kind.terms, upload.terms), run)

@@ -154,12 +154,13 @@ def _of_event(view: View, event_id: str) -> tuple[_Story, str | None]:
     found = view.log.by_id([event_id]).get(event_id)
     if found is None or found[0] > view.position:
         raise NotFound(f"there is no event {event_id!r} by position {view.position}", "event_id")
-    asked, (event, _, stream, lot) = found
-    position, story = asked, _Story()
+    asked, stored = found
+    position, event, stream, story = asked, stored.event, stored.stream, _Story()
     if isinstance(event, Void):
-        position, (event, *_) = view.log.by_id([event.target])[event.target]
+        position, target = view.log.by_id([event.target])[event.target]
+        event = target.event
     story.positions = {asked, position}
-    story.note_voids(view.log.lot(stream, lot, view.position))
+    story.note_voids(view.log.lot(stream, stored.lot, view.position))
     own_stream = None if stream in (COMPANY, EXCHANGES) else stream
     caused = Caused(view, position - 1, event.date, event.date, own_stream)
     story.postings[position] = [posting for posting in caused if posting.event == position]

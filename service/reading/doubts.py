@@ -8,12 +8,11 @@ from collections.abc import Callable, Iterable, Iterator
 from datetime import date
 from typing import NamedTuple
 
-from ledger.events.base import EXCHANGES, SECURITY, Event
+from ledger.events.base import SECURITY, Event
 from ledger.events.fields import GENERAL
 from ledger.events.lots import Call, Disposal, Maturity, Sale, Valuation
 from ledger.store.log import Filter
 from projections.company.facts import Logged, in_effect
-from projections.engine.exchanges import ExchangeGroups
 from projections.engine.replay import run
 from projections.findings import Finding, counted
 from projections.holdings.amortizing import par_cents
@@ -121,60 +120,67 @@ def _posted_to(view: View, last: date, wanted: Callable[[Key], bool]) -> set[str
     return {security for rows in by_key for _, _, _, _, _, security, _, _ in rows}
 
 
-def _suspects(view: View, after: int, first: date, last: date) -> set[str]:
-    """The securities that are worth folding: those with an event that could be in doubt."""
-
-    def found(*types: str) -> Iterator[Event]:
-        return (event for _, event in view.search(Filter(types, first, last), after))
-
-    def securities(events: Iterable[Event], wanted: Callable[[Event], object]) -> set[str]:
-        return {getattr(event, "security", "") for event in events if wanted(event)}
-
-    def among(types: list[str], wanted: Callable[[Event], bool], of: set[str]) -> set[str]:
-        """With many events of these types, it is quicker to read the securities `of`."""
-        events = list(itertools.islice(found(*types), _FEW_EVENTS + 1)) if of else []
-        if len(events) <= _FEW_EVENTS:
-            return securities(events, wanted) & of
-        logged = (pair for name in of for pair in view.log.stream(SECURITY + name, view.position))
-        return securities((event for at, event in logged if at > after), wanted)
-
-    def whole(event: Event) -> bool:
-        return (
-            isinstance(event, Disposal) and not event.quantity and event.consideration is not None
-        )
-
-    def unplaced(event: Event) -> bool:
-        return isinstance(event, Sale | Call) and not (event.lot or event.account)
-
-    def no_gain(event: Event) -> bool:
-        return isinstance(event, Valuation) and event.unrealized_gain is None
-
-    separate = _posted_to(view, last, lambda key: key.account != GENERAL)
-    stocks = _posted_to(view, last, lambda key: key.detail.startswith("common_stock/"))
+def _is_whole(event: Event) -> bool:
     return (
-        securities(found("call", "maturity"), whole)
-        | among(["sale", "call"], unplaced, separate)
-        | among(["valuation"], no_gain, stocks)
+        isinstance(event, Call | Maturity)
+        and not event.quantity
+        and event.consideration is not None
     )
 
 
-def _doubts(view: View, after: int, first: date, last: date) -> list[Doubt]:
-    groups = ExchangeGroups(view.log.stream(EXCHANGES, view.position))
-    doubts: list[Doubt] = []
+class _Suspects:
+    """Tells which events could be in doubt, so that only their securities are folded."""
 
-    def watched(fold: Fold, events: list[Logged]) -> Iterator[Logged]:
+    def __init__(self, view: View, after: int, first: date, last: date) -> None:
+        self._view, self._after, self._first, self._last = view, after, first, last
+        self._separate = _posted_to(view, last, lambda key: key.account != GENERAL)
+        self._stocks = _posted_to(view, last, lambda key: key.detail.startswith("common_stock/"))
+
+    def has(self, position: int, event: Event) -> bool:
+        if isinstance(event, Valuation):
+            could = event.unrealized_gain is None and event.security in self._stocks
+        elif isinstance(event, Sale | Call) and not (event.lot or event.account):
+            could = event.security in self._separate or _is_whole(event)
+        else:
+            could = _is_whole(event)
+        return could and position > self._after and self._first <= event.date <= self._last
+
+    def _found(self, *types: str) -> Iterator[Logged]:
+        return self._view.search(Filter(types, self._first, self._last), self._after)
+
+    def _securities(self, events: Iterable[Logged]) -> set[str]:
+        return {getattr(event, "security", "") for at, event in events if self.has(at, event)}
+
+    def _among(self, kind: str, securities: set[str]) -> set[str]:
+        """With many events of this type, it is quicker to read all of these securities."""
+        events = list(itertools.islice(self._found(kind), _FEW_EVENTS + 1)) if securities else []
+        return self._securities(events) if len(events) <= _FEW_EVENTS else securities
+
+    def securities(self) -> set[str]:
+        """Each security that has such an event, and perhaps others."""
+        return (
+            self._securities(self._found("call", "maturity"))
+            | self._among("sale", self._separate)
+            | self._among("valuation", self._stocks)
+        )
+
+
+def _doubts(view: View, after: int, first: date, last: date) -> list[Doubt]:
+    suspects, doubts = _Suspects(view, after, first, last), list[Doubt]()
+
+    def watched(fold: Fold, events: list[Logged], asked: set[int]) -> Iterator[Logged]:
         for position, event in events:
-            if type(event) in _TESTS and position > after and first <= event.date <= last:
+            if position in asked:
                 state = fold.state(event.place()[0])
-                for doubted in _TESTS[type(event)]:
-                    if doubt := doubted(state, event):
-                        doubts.append(doubt)
+                doubts.extend(filter(None, (test(state, event) for test in _TESTS[type(event)])))
             yield position, event
 
-    streams = (SECURITY + name for name in _suspects(view, after, first, last))
-    for stream in groups.one_of_each(streams):
-        fold = Fold(view.facts, view.position)
-        run(fold, watched(fold, in_effect(groups.events(view.log, stream, view.position))))
+    streams = (SECURITY + name for name in suspects.securities())
+    for group in view.history.groups(streams, view.position):
+        logged = [pair for events in group.values() for pair in events]
+        if asked := {position for position, event in logged if suspects.has(position, event)}:
+            fold = Fold(view.facts, view.position)
+            run(fold, watched(fold, in_effect(logged), asked))
     return doubts
 
 

@@ -11,7 +11,7 @@ from ledger.events.base import Event, Void
 from ledger.events.review import OPEN_ITEMS, OpenItem
 from ledger.postings import FaultName
 from ledger.store.admission import Admission
-from ledger.store.derived import DerivedWriter
+from ledger.store.derived_writer import DerivedWriter
 from ledger.store.loads import Origin, Register
 from ledger.store.log import Log, Pending
 from ledger.store.notes import FaultNote

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 from ledger.events.base import COMPANY
 from ledger.postings import FaultName, PostingRow, Wait
-from ledger.store.derived import Derived, DerivedWriter, State
+from ledger.store.derived import Derived, State
+from ledger.store.derived_writer import DerivedWriter
 from ledger.store.log import PAGE, Log, PlacedRow, read_page
 from ledger.store.notes import FaultNote
 from projections.engine.faults import cured, faults_in, stored_form
@@ -64,7 +65,7 @@ def _post_rows(poster: Poster, rows: list[PlacedRow]) -> Iterator[list[PostingRo
         rows = [row for row in rows if not poster.passes_over(row[0], row[2])]
     for start in range(0, len(rows), _AT_ONCE):
         positions, bodies, streams, lots = zip(*rows[start : start + _AT_ONCE], strict=True)
-        yield from poster.post(zip(positions, read_page(bodies), streams, lots, strict=True))
+        yield from poster.post([*zip(positions, read_page(bodies), streams, lots, strict=True)])
 
 
 def _page_steps(poster: Poster, rows: list[PlacedRow], last: int) -> Iterator[Step]:

@@ -6,24 +6,21 @@ The parent, which holds the write lock, stores what they send for each page of t
 
 import contextlib
 import gc
-import os
-import sqlite3
-import subprocess
-import sys
+from collections import defaultdict
 from collections.abc import Iterator
-from typing import IO, TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
-import msgspec
-
-from ledger.errors import DamagedLedger, LedgerError, StorageUnavailable
 from ledger.events.base import COMPANY, EXCHANGES
 from ledger.postings import Wait
-from ledger.store.derived import DerivedWriter, Packed
+from ledger.store.blocks import Totals
+from ledger.store.derived import add_by_day
+from ledger.store.derived_writer import DerivedWriter, Packed
 from ledger.store.log import PAGE, Log, PlacedRow, Share
 from ledger.store.notes import FaultNote
 from ledger.store.session import Session, connect_sqlite
 from projections.engine.exchanges import ExchangeGroups
 from projections.engine.poster import Poster
+from service.helper_process import cores, helping
 from service.writing.rebuild import Progress, rebuild, repost, start_again, stretch_ends, stretches
 
 if TYPE_CHECKING:
@@ -32,11 +29,10 @@ if TYPE_CHECKING:
 # Below this, starting the workers takes longer than they save.
 FEWEST_EVENTS = 100_000
 MOST_WORKERS = 4
-_PIPE_BYTES = 2**20  # lets one worker run on while another has a slow page
 
 
-class Orders(msgspec.Struct):
-    """A worker's orders. They go by pipe, as a URL on a command line would show its password."""
+class Orders(NamedTuple):
+    """What one worker is to fold."""
 
     location: str
     sqlite: bool
@@ -47,15 +43,15 @@ class Orders(msgspec.Struct):
     workers: int
 
 
-class Posted(msgspec.Struct):
-    """A worker's `Step`, packed, or else why it failed."""
+class Posted(NamedTuple):
+    """A worker's `Step`, packed. One that ends has the sums of all since the last that did."""
 
-    postings: Packed | None = None
-    ends: bool = False
-    reached: int = 0
-    wait: Wait | None = None
-    faults: tuple[FaultNote, ...] = ()
-    failure: str = ""
+    postings: Packed | None
+    days: dict[int, Totals]
+    ends: bool
+    reached: int
+    wait: Wait | None
+    faults: tuple[FaultNote, ...]
 
 
 def _fold_share(log: Log, orders: Orders) -> Iterator[Posted]:
@@ -75,9 +71,13 @@ def _fold_share(log: Log, orders: Orders) -> Iterator[Posted]:
         return [row for row in rows if wanted(*row)] if tied else rows
 
     parts = stretches(orders.stretch_ends)
+    days: dict[int, Totals] = defaultdict(dict)
     for step in repost(read, Poster(log, 0, owns), parts, orders.page):
+        add_by_day(days, step.postings)
         packed = Packed.of(step.postings) if step.postings else None
-        yield Posted(packed, step.ends, step.reached, step.wait, step.faults)
+        yield Posted(packed, days if step.ends else {}, *step[1:])
+        if step.ends:
+            days = defaultdict(dict)
 
 
 def _reading(orders: Orders) -> contextlib.AbstractContextManager[Session]:
@@ -91,60 +91,14 @@ def _reading(orders: Orders) -> contextlib.AbstractContextManager[Session]:
     return Database(orders.location).reading()
 
 
-def _work() -> None:
-    gc.disable()  # folding makes no cycles, and the process is short-lived
-    orders = msgspec.json.decode(sys.stdin.buffer.read(), type=Orders)
-
-    # Waking the parent for every page would keep pushing a worker off its core.
-    pipe = open(sys.stdout.fileno(), "wb", _PIPE_BYTES // 4)  # noqa: SIM115
-
-    def send(posted: Posted) -> None:
-        message = msgspec.msgpack.encode(posted)
-        pipe.write(len(message).to_bytes(8) + message)
-
-    try:
-        with _reading(orders) as session:
-            for posted in _fold_share(Log(session, orders.company), orders):
-                send(posted)
-    except (LedgerError, sqlite3.Error) as error:
-        send(Posted(failure=str(error)))
-    pipe.flush()
-    os._exit(0)  # freeing every lot first would only keep the parent waiting
-
-
-@contextlib.contextmanager
-def _started(orders: Orders) -> Iterator[IO[bytes]]:
-    with subprocess.Popen(
-        [sys.executable, "-P", "-m", __name__],
-        stdin=subprocess.PIPE,
-        stdout=subprocess.PIPE,
-        env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
-        pipesize=_PIPE_BYTES,
-    ) as worker:
-        assert worker.stdin is not None
-        assert worker.stdout is not None
-        try:
-            with worker.stdin:
-                worker.stdin.write(msgspec.json.encode(orders))
-            yield worker.stdout
-        finally:
-            worker.kill()
-
-
-def _received(pipe: IO[bytes]) -> Posted:
-    size = int.from_bytes(pipe.read(8))
-    message = pipe.read(size)
-    if not size or len(message) < size:
-        raise StorageUnavailable("a rebuild worker stopped; nothing was changed")
-    posted = msgspec.msgpack.decode(message, type=Posted)
-    if posted.failure:
-        raise DamagedLedger(posted.failure)
-    return posted
+def _work(orders: Orders) -> Iterator[Posted]:
+    gc.disable()  # folding makes no cycles
+    with _reading(orders) as session:
+        yield from _fold_share(Log(session, orders.company), orders)
 
 
 def worker_count() -> int:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min(cores or 1, MOST_WORKERS)
+    return min(cores(), MOST_WORKERS)
 
 
 def _one_wait(waits: list[Wait | None]) -> Wait | None:
@@ -157,14 +111,16 @@ def _one_wait(waits: list[Wait | None]) -> Wait | None:
     return Wait(found[0].last, max(facts) if len(facts) == len(waits) else None, since)
 
 
-def _store_step(pipes: list[IO[bytes]], derived: DerivedWriter) -> None:
+def _store_step(pipes: list[Iterator[Posted]], derived: DerivedWriter) -> None:
     """Takes a piece from each worker in turn, until all have ended the step."""
     ended: list[Posted] = []
     while pipes:
-        received = list(map(_received, pipes))
+        received = list(map(next, pipes))
         derived.add_packed([posted.postings for posted in received if posted.postings])
         ended += (posted for posted in received if posted.ends)
         pipes = [pipe for pipe, posted in zip(pipes, received, strict=True) if not posted.ends]
+    for posted in ended:
+        derived.add_sums(posted.days)
     faults = [note for posted in ended for note in posted.faults]
     derived.notes.add(_one_wait([posted.wait for posted in ended]), faults)
     if ended[0].reached:
@@ -179,7 +135,7 @@ def rebuild_committed(database: "Database", log: Log, progress: Progress) -> Non
     common = database.location, database.sqlite, log.company, stretch_ends(log, through, PAGE), PAGE
     with contextlib.ExitStack() as running:
         pipes = [
-            running.enter_context(_started(Orders(*common, number, workers)))
+            running.enter_context(helping(_work, Orders(*common, number, workers)))
             for number in range(workers)
         ]
         derived = start_again(log)
@@ -187,7 +143,3 @@ def rebuild_committed(database: "Database", log: Log, progress: Progress) -> Non
             _store_step(pipes, derived)
             progress(derived.position, through)
     return derived.finish()
-
-
-if __name__ == "__main__":
-    _work()

@@ -55,7 +55,7 @@ def write_sqlite(path):
         for company, (write, dates) in COMPANIES.items():
             books = Books(application, str(path), company)
             # So that the small ledger has roll-ups too, and postings after the last of them.
-            with mock.patch("ledger.store.derived.ROLL_BACKLOG", 90):
+            with mock.patch("ledger.store.derived_writer.ROLL_BACKLOG", 90):
                 write(books)
             audit(books)
             expected[company] = expected_of(books, dates)

@@ -7,7 +7,7 @@ from decimal import Decimal
 
 import pytest
 
-from ledger.errors import IdConflict, PositionConflict
+from ledger.errors import IdConflict, LedgerError, PositionConflict
 from service.application import Application
 from service.writing.batch import CHUNK_EVENTS
 from service.writing.rows import parsed
@@ -185,3 +185,17 @@ def test_every_bad_row_is_listed_in_order(ledger):
     places = [(problem.row, problem.field) for problem in error.problems]
     assert places == [(1, "quantity"), (3, "date"), (4, "quantity"), (5, "type")]
     audit(ledger)
+
+
+@pytest.mark.parametrize("count", [CHUNK_EVENTS // 2, 3 * CHUNK_EVENTS])
+def test_an_insert_that_fails_while_its_events_are_folded_stores_nothing(
+    ledger, count, monkeypatch
+):
+    ledger.add(opening())
+    before, events = stored_rows(ledger), purchases(count)
+    with monkeypatch.context() as patch:
+        patch.setattr("ledger.chain.link", lambda *_: None)  # which the table refuses
+        with pytest.raises(LedgerError, match=r"(?i)null"):
+            ledger.add(events)
+    assert stored_rows(ledger) == before
+    assert ledger.add(events).appended == count

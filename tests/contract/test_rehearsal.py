@@ -31,10 +31,7 @@ def seen(view):
         "sales": [entry.position for entry in log.entries(0, end, 2, Filter(types=["sale"]))],
         "pages": [row for page in log.pages("position, stream", 2, end) for row in page],
         "places": log.places_of(["L1"]),
-        "of_streams": {
-            name: sorted(events)
-            for name, events in log.of_streams(list(log.stream_names("")), end).items()
-        },
+        "streams": list(map(sorted, log.each_stream(list(log.stream_names("")), end))),
         "dates": [log.date_reached(DAYS[1], latest=latest) for latest in (False, True)],
         "touched": log.streams_since(4),
     }

@@ -19,7 +19,7 @@ from projections.postings.sums import Sums
 from service.application import Application
 from service.writing import rebuild_workers
 from tests.audit import _by_year, direct, refused
-from tests.books import Books, buy, opening, sell, value, void
+from tests.books import Books, buy, event, opening, sell, value, void
 from tests.histories import History
 from tests.properties.test_fast_path import netted
 
@@ -49,7 +49,7 @@ def stored_waits(books):
 @pytest.mark.parametrize("name", orders.LOADS)
 def test_ten_times_the_load_is_at_most_fifteen_times_the_work(name, sqlite_path, monkeypatch):
     """Work is events folded, events read, and facts gathered."""
-    monkeypatch.setattr("ledger.store.derived.ROLL_BACKLOG", 10**6)  # it would read sums
+    monkeypatch.setattr("ledger.store.derived_writer.ROLL_BACKLOG", 10**6)  # it would read sums
     work = [0]
 
     def counting(owner, method, size):
@@ -117,6 +117,59 @@ def test_positions_inside_a_batch_that_waited_equal_a_plain_replay(
         check_every_answer(books, events, draw)
         books.ask("Rebuild")
         check_every_answer(books, events, draw)
+
+
+@pytest.fixture
+def small_is_large(monkeypatch):
+    """A hundred events are handled as a million are."""
+    monkeypatch.setattr("service.writing.batch.CHUNK_EVENTS", 8)
+    monkeypatch.setattr("service.writing.rebuild.PAGE", 8)
+    monkeypatch.setattr("ledger.store.session._FEWEST_ROWS_AHEAD", 2)
+    monkeypatch.setattr("ledger.store.regrouping.FEWEST_STREAMS", 2)
+    monkeypatch.setattr("ledger.store.regrouping.EVENTS_AT_ONCE", 25)
+    monkeypatch.setattr(rebuild_workers, "PAGE", 23)
+    monkeypatch.setattr(rebuild_workers, "FEWEST_EVENTS", 0)
+    monkeypatch.setattr(rebuild_workers, "worker_count", lambda: 2)
+
+
+@pytest.mark.parametrize("seed", range(20, 23))
+def test_a_load_that_is_given_up_on_equals_a_plain_replay(
+    each_backend, sqlite_path, seed, small_is_large, monkeypatch
+):
+    """Once it is seen to be out of order, every later event waits."""
+    events, draw = disordered(sqlite_path, seed)
+    monkeypatch.setattr(pace, "FREE_LATE_EVENTS", 1)
+    each_backend.add(events)
+    (wait,) = stored_waits(each_backend)
+    assert wait.facts_since < len(events) // 2
+    check_every_answer(each_backend, events, draw)
+    for workers in (1, 2):
+        monkeypatch.setattr(rebuild_workers, "worker_count", lambda count=workers: count)
+        each_backend.ask("Rebuild")
+        check_every_answer(each_backend, events, draw)
+
+
+@pytest.mark.parametrize("seed", range(30, 34))
+def test_folding_late_streams_last_equals_a_plain_replay(books, sqlite_path, seed, small_is_large):
+    history = History(seed)
+    with another(sqlite_path, "drawn") as drawn:
+        history.write([drawn], 110)
+    books.add(history.stored)
+    check_every_answer(books, history.stored, history.random)
+
+
+def test_a_late_event_keeps_its_place_among_those_of_a_security_tied_to_its_own(books):
+    swap = event("exchange", "2024-02-01", security="B1", lot="L1", new_security="B2", new_lot="L1")
+    events = [*opening(), buy("2024-01-02", "B1", 1000, "1.A"), swap]
+    books.add(events)
+    later = [value("2024-03-01", "B2", 990), value("2024-01-20", "B1", 995)]
+    later.append(value("2024-04-01", "B2", 980))
+    last = value("2024-05-01", "B2", 970)
+    books.add(later)
+    books.add(last)
+    others = [buy("2024-06-01", f"X{number}", 5, "1.A") for number in range(5)]
+    books.add(others)
+    check_every_answer(books, [*events, *later, last, *others], random.Random(1))
 
 
 @pytest.mark.parametrize("seed", [40, 41])

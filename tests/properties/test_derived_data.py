@@ -9,7 +9,8 @@ from ledger.events.base import SECURITY
 from ledger.events.company import PortfolioBeta
 from ledger.events.lots import Sale
 from ledger.postings import Posting
-from ledger.store.derived import DerivedWriter, State
+from ledger.store.derived import State
+from ledger.store.derived_writer import DerivedWriter
 from projections.engine.company_log import CompanyLog
 from projections.engine.handlers import require_handlers
 from projections.postings.fold import HANDLERS, Fold
@@ -63,8 +64,8 @@ def test_verify_finds_a_changed_index(indexed, change):
 
 
 def test_an_amount_beyond_64_bits_survives_the_blocks_and_the_index(books, monkeypatch):
-    monkeypatch.setattr("ledger.store.derived.ROLL_BACKLOG", 1)
-    monkeypatch.setattr("ledger.store.derived.UNINDEXED_BYTES", 1)
+    monkeypatch.setattr("ledger.store.derived_writer.ROLL_BACKLOG", 1)
+    monkeypatch.setattr("ledger.store.derived_writer.UNINDEXED_BYTES", 1)
     row = (1, 20240102, key("book", "general"), -(10**30) - 1, 1, "B1", "L1", "purchase")
     with books.application.writing("wide") as log:
         derived = DerivedWriter(log, State(1))

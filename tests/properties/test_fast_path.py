@@ -7,7 +7,7 @@ from datetime import date
 import pytest
 
 from ledger.errors import LedgerError
-from ledger.store import derived
+from ledger.store import derived_writer
 from ledger.validation import parse_event
 from projections.avr.roll import roll_avr
 from projections.engine.replay import replay
@@ -23,8 +23,8 @@ from tests.histories import History
 
 @pytest.fixture(autouse=True)
 def _roll_up_often(monkeypatch):
-    monkeypatch.setattr(derived, "ROLL_BACKLOG", 90)
-    monkeypatch.setattr(derived, "BLOCK_POSTINGS", 11)
+    monkeypatch.setattr(derived_writer, "ROLL_BACKLOG", 90)
+    monkeypatch.setattr(derived_writer, "BLOCK_POSTINGS", 11)
 
 
 def netted(postings):
@@ -77,7 +77,7 @@ def test_a_rebuild_on_several_cores_equals_a_plain_replay(each_backend, monkeypa
     history = History(150)
     history.write([each_backend], 300)
     assert {"exchange", "reinsurance", "void"} <= {event["type"] for event in history.stored}
-    monkeypatch.setattr(derived, "MOST_PACKED", 60)
+    monkeypatch.setattr(derived_writer, "MOST_PACKED", 60)
     monkeypatch.setattr(rebuild_workers, "PAGE", 23)
     monkeypatch.setattr(rebuild_workers, "FEWEST_EVENTS", 0)
     monkeypatch.setattr(rebuild_workers, "worker_count", lambda: 3)
