@@ -3,11 +3,12 @@
 import contextlib
 import functools
 import itertools
-import json
 import sqlite3
 from collections.abc import Collection, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TYPE_CHECKING, Any
+
+import msgspec
 
 from ledger import stopping
 
@@ -92,7 +93,7 @@ class Session:
     def among(self, values: Collection[str] | Collection[int]) -> tuple[str, object]:
         """A test to follow a column's name, and its one parameter."""
         if self.sqlite:
-            return "IN (SELECT value FROM json_each(?))", json.dumps(list(values))
+            return "IN (SELECT value FROM json_each(?))", msgspec.json.encode(list(values)).decode()
         return "= ANY(?)", list(values)
 
     @contextlib.contextmanager
