@@ -103,6 +103,14 @@ class Known(NamedTuple):
     warnings: Sequence[str] = ()
 
 
+class Stored(NamedTuple):
+    """A batch that has committed."""
+
+    company: str
+    events: int
+    position: int  # where the log now ends
+
+
 class Application:
     """One open ledger: the way to write each company's log, and to see it at any position.
 
@@ -112,8 +120,7 @@ class Application:
 
     def __init__(self, database: Database) -> None:
         self.database = database
-        # Each is called after a commit, with the company and the batch.
-        self.listeners: list[Callable[[str, Batch], None]] = []
+        self.listeners: list[Callable[[Stored], None]] = []  # each is called after a commit
         self._locks: dict[str, threading.Lock] = defaultdict(threading.Lock)
         self._posters: dict[str, tuple[Head, Poster]] = {}
         self._refreshes = SharedWork("refresh")
@@ -199,9 +206,13 @@ class Application:
                 batch.register(origin)
             clock.check_duration(time.monotonic() - started)
             committing()
-        for listener in self.listeners:
-            listener(company, batch)
+        position = batch.head.position
+        self.announce(Stored(company, position - batch.before.position, position))
         return batch
+
+    def announce(self, stored: Stored) -> None:
+        for listener in self.listeners:
+            listener(stored)
 
     @contextlib.contextmanager
     def rehearse(

@@ -8,6 +8,8 @@ import subprocess
 import tempfile
 import time
 
+import psutil
+
 from tests.forking import Forked
 from tests.reference import ROOT
 
@@ -86,3 +88,13 @@ class Server:
     def log(self):
         self._log.seek(0)
         return self._log.read()
+
+
+def children_running(program):
+    """This process's live children with some text in their command lines."""
+    found = []
+    for child in psutil.Process().children():
+        with contextlib.suppress(psutil.NoSuchProcess):  # as one that has just ended is
+            if program in " ".join(child.cmdline()):
+                found.append(child)
+    return found

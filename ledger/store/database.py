@@ -159,6 +159,10 @@ class Database:
         ):
             yield session
 
+    def turn_to_write(self) -> contextlib.AbstractContextManager[None]:
+        """For writing by way of another process, which would otherwise jump this one's queue."""
+        return self._backend.turn_to_write()
+
     def wait_for_writer(self, lock: str) -> None:
         """Returns once whoever holds the lock now has finished. It takes no writer's connection."""
         with self._backend.turn_to_write(), self._locked(self._backend.readers, lock):

@@ -17,6 +17,9 @@ if TYPE_CHECKING:
 
 # A writer waits out another's bulk import rather than fail with "database is locked".
 BUSY_SECONDS = 3600
+# For `sys.setswitchinterval`. A thread gives up the interpreter at each statement and each row that
+# it reads. At the default 5 ms, getting it back from a busy thread takes longer than the statement.
+SWITCH_SECONDS = 0.0002
 _SQLITE_SETTINGS = (
     "PRAGMA synchronous = FULL",  # a commit is on disk before it is acknowledged
     "PRAGMA wal_autocheckpoint = 30000",  # pages; index pages rewritten meanwhile are copied once

@@ -14,6 +14,7 @@ from typer.main import get_command
 
 import service.cli.commands
 from ledger.errors import LedgerError
+from ledger.store.session import SWITCH_SECONDS
 from service.cli.app import app
 from service.cli.groups import arrange_by_task, in_words
 from service.cli.options.dates import read_dates
@@ -40,9 +41,7 @@ def main() -> None:
     os.environ.setdefault("GRPC_VERBOSITY", "NONE")
     # Folding makes millions of objects and no cycles; collecting after every 700 would dominate.
     gc.set_threshold(100_000, 50, 100)
-    # A thread gives up the interpreter at each statement and each row that it reads. At the default
-    # 5 ms, getting it back from a busy thread would take longer than the statement.
-    sys.setswitchinterval(0.0003)
+    sys.setswitchinterval(SWITCH_SECONDS)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")  # whatever the locale, so that any name survives
     try:

@@ -18,18 +18,16 @@ import grpc
 from ledger import limits, stopping
 from ledger.errors import Cancelled, InvalidInput, LedgerError, StorageUnavailable
 from ledger.store.log import Log
-from service.application import Application
+from service.application import Application, Stored
 from service.grpc import bounds, messages
 from service.grpc.intake import Context, Door, Spool
 from service.grpc.status import header, let_go, refuse
 from service.grpc.streams import Heads, Streams, Watch, abandon
-from service.operations.appending import store
 from service.operations.registry import Call, Operation, Role, operations
 from service.server.access import Caller, Guard
 from service.server.lanes import NOBODY, Lane, Party, Room, Shares
 from service.server.metrics import Metrics
-from service.server.workers import Workers
-from service.writing.batch import Batch
+from service.server.workers import Upload, Workers
 
 T = TypeVar("T")
 
@@ -83,7 +81,9 @@ class Prepared(NamedTuple):
 
     party: Party
     call: Call
-    unit: messages.Unit
+    dry_run: bool
+    work: Callable[[Call], bytes]  # stores it, and gives the receipt
+    has_moved: bool = False  # to a worker process
 
 
 class Handlers:
@@ -109,8 +109,8 @@ class Handlers:
         with contextlib.suppress(RuntimeError):
             self._loop.call_soon_threadsafe(work, *arguments)
 
-    def _on_commit(self, company: str, batch: Batch) -> None:
-        self._on_loop(self._heads.advance, company, batch.head.position)
+    def _on_commit(self, stored: Stored) -> None:
+        self._on_loop(self._heads.advance, stored.company, stored.position)
 
     def _positions(self, companies: list[str]) -> dict[str, int]:
         with self._application.database.reading() as session:
@@ -249,21 +249,28 @@ class Handlers:
                 finally:
                     abandon(running)
 
-    def _store(
-        self, batch: Prepared, committing: Callable[[], object] = lambda: None
-    ) -> Awaitable[object]:
-        party, call, unit = batch
-        lane = "read" if unit.options.dry_run else "append"
-        return self._writing(lane, party, call, lambda call: store(call, *unit, committing))
+    def _store(self, batch: Prepared) -> Awaitable[bytes]:
+        if batch.has_moved:
+            return self._in("append", batch.party, batch.work, batch.call)
+        lane = "read" if batch.dry_run else "append"
+        return self._writing(lane, batch.party, batch.call, batch.work)
 
     async def _both_streams(self, rpc: Rpc) -> None:
         # The next batch is validated while this one waits for the disk. Any sooner, and the two
         # would only take turns at the interpreter.
-        may_prepare = asyncio.Event()
+        may_prepare, upload = asyncio.Event(), Upload(self._workers)
+        committing = functools.partial(self._on_loop, may_prepare.set)
 
-        def prepare(raw: bytes) -> Prepared:
-            request = self._admitted(rpc, self._guard.identify(rpc.authorization), raw)
-            return Prepared(rpc.party, request.call, messages.unit_of(rpc.operation, raw))
+        def prepare(raw: bytes, moves: bool) -> Prepared:
+            call, _, dry_run = self._admitted(rpc, self._guard.identify(rpc.authorization), raw)
+            if moves and not dry_run:
+                work = functools.partial(messages.answer, rpc.operation.name, raw)
+                return Prepared(
+                    rpc.party, call, False, functools.partial(upload.in_worker, work), True
+                )
+            unit = messages.unit_of(rpc.operation, raw)
+            work = functools.partial(messages.receipt_for, rpc.operation, unit, committing)
+            return Prepared(rpc.party, call, dry_run, functools.partial(upload.here, work))
 
         async def read(room: contextlib.ExitStack) -> Prepared | None:
             raw = await rpc.context.read()
@@ -271,11 +278,12 @@ class Handlers:
                 return None
             room.enter_context(self._room_for(rpc, raw))
             await may_prepare.wait()
-            return await self._in("prepare", rpc.party, prepare, raw)
+            return await self._in("prepare", rpc.party, prepare, raw, upload.moves(rpc.party))
 
         await self._recheck(rpc)
         with (
             self._streams.holding("upload", rpc.party),
+            contextlib.closing(upload),
             contextlib.ExitStack() as room,
             contextlib.ExitStack() as next_room,
         ):
@@ -288,11 +296,11 @@ class Handlers:
                     may_prepare.clear()
                     room.enter_context(next_room.pop_all())
                     following = asyncio.ensure_future(read(next_room))
-                    receipt = await self._store(batch, lambda: self._on_loop(may_prepare.set))
+                    receipt = await self._store(batch)
                     del batch  # an idle stream holds nothing
                     room.close()
-                    may_prepare.set()  # a dry run commits nothing
-                    await rpc.context.write(messages.write_message(rpc.operation, receipt))
+                    may_prepare.set()  # a dry run commits nothing, and a worker does so elsewhere
+                    await rpc.context.write(receipt)
             finally:
                 abandon(following)
 
@@ -314,8 +322,8 @@ class Handlers:
                 raise InvalidInput(messages.UNFINISHED, "last")
             unit = await self._in("prepare", rpc.party, messages.import_of, operation, spool)
             await self._recheck(rpc)
-            receipt = await self._store(Prepared(rpc.party, call, unit))
-            return messages.write_message(operation, receipt)
+            work = functools.partial(messages.receipt_for, operation, unit, lambda: None)
+            return await self._store(Prepared(rpc.party, call, unit.options.dry_run, work))
 
     async def _server_stream(self, rpc: Rpc) -> None:
         async with self._only_request(rpc) as request:

@@ -1,6 +1,6 @@
 """Converts between an operation's structs and its protobuf messages."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
 
 import msgspec
@@ -109,10 +109,16 @@ def write_message(operation: Operation, fields: object) -> bytes:
     return encoded
 
 
+def receipt_for(
+    operation: Operation, unit: Unit, committing: Callable[[], object], call: Call
+) -> bytes:
+    return write_message(operation, store(call, *unit, committing))
+
+
 def answer(name: str, raw: bytes, call: Call) -> bytes:
     """From a request's bytes to its answer's. A worker process can be sent all of this."""
     operation = operations()[name]
-    if name == "Append":
+    if name in ("Append", "AppendStream"):
         return write_message(operation, store(call, *unit_of(operation, raw)))
     result = operation.run(call, parsed_request(operation, raw))
     return write_message(operation, {"result": result} if operation.shape == "progress" else result)

@@ -14,9 +14,8 @@ from prometheus_client.registry import Collector
 
 from ledger.store.jobs import WHOLE_LEDGER, Runs
 from ledger.store.log import Log, companies
-from service.application import Application
+from service.application import Application, Stored
 from service.operations.operating import COMPANY_JOBS, LEDGER_JOBS
-from service.writing.batch import Batch
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 _BUCKETS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1, 5, 30, 300)
@@ -56,8 +55,8 @@ class Metrics(Collector):
         self._calls.labels(rpc, code).inc()
         self._seconds.labels(rpc).observe(seconds)
 
-    def count_batch(self, company: str, batch: Batch) -> None:
-        self._events.labels(company).inc(batch.head.position - batch.before.position)
+    def count_batch(self, stored: Stored) -> None:
+        self._events.labels(stored.company).inc(stored.events)
 
     def collect(self) -> Iterator[GaugeMetricFamily]:
         streams = _gauge("open_streams", "Streams open on this server.", "kind")

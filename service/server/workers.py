@@ -1,160 +1,33 @@
-"""Moves heavy reading out of the server's process.
+"""Moves heavy work out of the server's process.
 
 Python runs one thread of a process at a time. So fair turns at the threads are not enough: one
 long report would slow every other company's appends many times over. A reader that keeps the
 interpreter busy while others need it has its calls begun again in a worker process. That is safe
-because they change nothing.
+because they change nothing. A stream of appends that does so moves between two of its batches.
 """
 
 import contextlib
-import gc
-import logging
-import multiprocessing
-import signal
 import threading
 import time
-import traceback
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from multiprocessing.connection import Connection
-from typing import Any, NamedTuple, TypeVar
+from typing import TypeVar
 
 from ledger import limits, stopping
-from ledger.errors import Cancelled, LedgerError, StorageUnavailable
+from ledger.errors import Cancelled
 from service.application import Application
 from service.operations.registry import Call
 from service.server.lanes import Lane, Party, Shares
+from service.server.worker_process import Work, Worker
 
 T = TypeVar("T")
-Work = Callable[[Call], T]  # it and its result must be fit to pickle
 
 _REPAID = 0.1  # of a second, each second: the share of the interpreter that a reader may keep
 _PRESENT_SECONDS = 60.0  # how long after its last call a party is taken to need the interpreter
-_IDLE_SECONDS = 120.0  # after which a worker ends, and gives its memory back
-_STOP_SECONDS = 1.0  # that a worker has to drop its work before it is killed
-_READY, _STOP = "ready", "stop"
-
-log = logging.getLogger("statledger.server")
-
-
-class _Order(NamedTuple):
-    actor: str
-    may_read: Callable[[str], bool]
-    work: Work[Any]
-
-
-class _Reached(NamedTuple):
-    done: int
-    total: int
-
-
-class _Outcome(NamedTuple):
-    result: Any = None
-    refusal: LedgerError | None = None
-    bug: str = ""
-
-
-def _carry_out(application: Application, order: _Order, pipe: Connection) -> _Outcome:
-    listened = reported = 0.0
-    is_stopped = False
-
-    def listen() -> None:
-        nonlocal listened, is_stopped
-        if not is_stopped and time.monotonic() - listened > stopping.POLL_SECONDS:
-            listened, is_stopped = time.monotonic(), pipe.poll()
-        if is_stopped:  # the server has said so, or has died
-            raise Cancelled("the caller stopped the run")
-
-    def progress(done: int, total: int) -> None:
-        nonlocal reported
-        listen()
-        if done == total or time.monotonic() - reported > stopping.POLL_SECONDS:
-            reported = time.monotonic()
-            pipe.send(_Reached(done, total))
-
-    try:
-        with stopping.when(listen):
-            return _Outcome(order.work(Call(application, order.actor, progress, order.may_read)))
-    except LedgerError as error:
-        return _Outcome(refusal=error)
-    except Exception:
-        return _Outcome(bug=traceback.format_exc())
-
-
-def _serve(location: str, pipe: Connection, thresholds: tuple[int, int, int]) -> None:
-    """A worker's whole life."""
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, signal.SIG_IGN)  # the server decides when its calls' grace is over
-    gc.set_threshold(*thresholds)
-    with (
-        contextlib.suppress(EOFError, OSError, LedgerError),
-        contextlib.closing(Application.open(location)) as application,
-    ):
-        pipe.send(_READY)
-        while pipe.poll(_IDLE_SECONDS):
-            if (order := pipe.recv()) != _STOP:
-                pipe.send(_carry_out(application, order, pipe))
-
-
-class _Worker:
-    """The server's end of one worker process."""
-
-    def __init__(self, location: str) -> None:
-        starter = multiprocessing.get_context("spawn")  # a process that runs gRPC cannot fork
-        self._pipe, theirs = starter.Pipe()
-        self._process = starter.Process(target=_serve, args=(location, theirs, gc.get_threshold()))
-        self._process.start()
-        theirs.close()
-        self._is_ready, self._used = False, time.monotonic()
-
-    def is_usable(self) -> bool:
-        return self._process.is_alive() and time.monotonic() - self._used < 0.9 * _IDLE_SECONDS
-
-    def end(self) -> None:
-        self._process.kill()
-        self._process.join()
-
-    def _next(self) -> Any:
-        while not self._pipe.poll(stopping.POLL_SECONDS):
-            stopping.check()
-        return self._pipe.recv()
-
-    def _outcome(self, call: Call, work: Work[T]) -> _Outcome:
-        self._is_ready = self._is_ready or self._next() == _READY
-        self._pipe.send(_Order(call.actor, call.may_read, work))
-        try:
-            while isinstance(message := self._next(), _Reached):
-                call.progress(*message)
-                stopping.check()
-        except LedgerError:
-            self._stop()
-            raise
-        outcome: _Outcome = message
-        return outcome
-
-    def _stop(self) -> None:
-        self._pipe.send(_STOP)
-        deadline = time.monotonic() + _STOP_SECONDS
-        while (left := deadline - time.monotonic()) > 0 and self._pipe.poll(left):
-            if isinstance(self._pipe.recv(), _Outcome):
-                return
-        self.end()
-
-    def run(self, call: Call, work: Work[T]) -> T:
-        try:
-            outcome = self._outcome(call, work)
-        except (EOFError, OSError):
-            self.end()
-            log.warning("a worker process ended", extra={"status": self._process.exitcode})
-            raise StorageUnavailable("a worker process ended; nothing was changed") from None
-        finally:
-            self._used = time.monotonic()
-        if outcome.refusal:
-            raise outcome.refusal
-        if outcome.bug:
-            raise RuntimeError(f"in a worker process:\n{outcome.bug}")
-        result: T = outcome.result
-        return result
+_UPLOAD_NICENESS = (
+    5  # where cores are short, a bulk load gives way to the calls that someone awaits
+)
 
 
 class _TooHeavy(BaseException):
@@ -173,19 +46,36 @@ class _Debt:
         left = max(0.0, self.seconds - _REPAID * (now - self.counted_at))
         self.seconds, self.counted_at = min(left + seconds, 2 * limits.HEAVY_SECONDS), now
 
+    @contextlib.contextmanager
+    def charging(self, clock: Callable[[], float]) -> Iterator[None]:
+        last = clock()
+
+        def charge() -> None:
+            nonlocal last
+            before, last = last, clock()
+            self.add(last - before)
+
+        try:
+            with stopping.when(charge):
+                yield
+        finally:
+            charge()
+
 
 class Workers:
     """Runs readers' calls here while they are light, and in other processes when they are not."""
 
     def __init__(self, application: Application, count: int = 0) -> None:
-        """With a count of 0, everything runs here. Long runs take workers beyond the count."""
+        """With a count of 0, everything runs here. Long runs and uploads have workers beyond it."""
         self._location, self._count = application.database.location, count
         half = max(1, (count + 1) // 2)
         self._lane = Lane("worker", Shares(max(1, count), caller=half, company=half, party=1))
-        self._idle: list[_Worker] = []
+        self._idle: list[Worker] = []
         self._debts: dict[Party, _Debt] = {}
         self._present: dict[Party, float] = {}  # when each last began work in this process
         self._lock = threading.Lock()
+        self._upload_places = threading.Semaphore(count)
+        self._ending = ThreadPoolExecutor(1, "ending")
 
     def note(self, party: Party) -> None:
         """Says that a party needs this process, as it does for each append."""
@@ -207,21 +97,6 @@ class Workers:
             self._present.pop(party, None)
             return True
 
-    @contextlib.contextmanager
-    def _charging(self, debt: _Debt, clock: Callable[[], float]) -> Iterator[None]:
-        last = clock()
-
-        def charge() -> None:
-            nonlocal last
-            before, last = last, clock()
-            debt.add(last - before)
-
-        try:
-            with stopping.when(charge):
-                yield
-        finally:
-            charge()
-
     def run(self, party: Party, call: Call, work: Work[T], *, long: bool = False) -> T:
         """The work must change nothing, since it may be begun twice."""
         if not self._count:
@@ -238,11 +113,11 @@ class Workers:
         with contextlib.suppress(_TooHeavy):
             move_if_heavy()
             self.note(party)
-            with self._charging(debt, time.thread_time), stopping.when(move_if_heavy):
+            with debt.charging(time.thread_time), stopping.when(move_if_heavy):
                 return work(call)
 
         def in_worker() -> T:
-            with self._charging(debt, time.monotonic):
+            with debt.charging(time.monotonic):
                 return self._in_worker(call, work)
 
         turn = self._lane.submit(party, in_worker)
@@ -258,15 +133,72 @@ class Workers:
                 self._idle.remove(spent)
                 spent.end()
             worker = self._idle.pop() if self._idle else None
-        worker = worker or _Worker(self._location)
+        worker = worker or Worker(self._location)
         try:
             return worker.run(call, work)
         finally:
             with self._lock:
                 self._idle.append(worker)
 
+    def place_for_upload(self, party: Party) -> bool:
+        """Whether a heavy stream should have a worker now. If so, `end_upload` must follow."""
+        with self._lock:
+            recent = time.monotonic() - _PRESENT_SECONDS
+            others = [at for other, at in self._present.items() if other != party]
+            readers = [debt.counted_at for debt in list(self._debts.values())]  # moved ones too
+            if max([recent, *others, *readers]) > recent and self._upload_places.acquire(False):
+                self._present.pop(party, None)
+                return True
+            return False
+
+    def end_upload(self, end_worker: Callable[[], None]) -> None:
+        """Returns at once, for the event loop's sake."""
+        self._ending.submit(end_worker).add_done_callback(lambda _: self._upload_places.release())
+
     def close(self) -> None:
         """Call it once the calls have ended."""
         self._lane.close()
+        self._ending.shutdown()
         for worker in self._idle:
             worker.end()
+
+
+class Upload:
+    """One stream of batches. Once it has moved it keeps its worker, which has its lots in memory."""
+
+    def __init__(self, workers: Workers) -> None:
+        self._workers, self._debt = workers, _Debt()
+        self._worker: Worker | None = None
+        self._has_moved = self._is_closed = False
+        self._running = threading.Lock()
+
+    def moves(self, party: Party) -> bool:
+        """Whether its next batch is to be stored by a worker. Call it on the event loop."""
+        if not self._has_moved and self._debt.seconds > limits.HEAVY_SECONDS:
+            self._has_moved = self._workers.place_for_upload(party)
+        return self._has_moved
+
+    def here(self, work: Callable[[Call], T], call: Call) -> T:
+        with self._debt.charging(time.thread_time):
+            return work(call)
+
+    def in_worker(self, work: Work[T], call: Call) -> T:
+        database = call.application.database
+        with self._running:
+            if self._is_closed:
+                raise Cancelled("the stream has ended")
+            if self._worker is None or not self._worker.is_usable():
+                if self._worker:
+                    self._worker.end()
+                self._worker = Worker(database.location, _UPLOAD_NICENESS)
+            return self._worker.run(call, work, database.turn_to_write)
+
+    def close(self) -> None:
+        def end_worker() -> None:
+            with self._running:
+                if self._worker:
+                    self._worker.end()
+
+        self._is_closed = True
+        if self._has_moved:
+            self._workers.end_upload(end_worker)

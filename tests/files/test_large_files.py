@@ -3,12 +3,12 @@
 import json
 import shutil
 
-import psutil
 import pytest
 
 from ledger import limits
 from service.files.events import read_ahead
 from tests.books import buy, opening, sell, statledger, value
+from tests.processes import children_running
 
 BOUGHT = [*opening(), *(buy("2024-01-10", f"B{number}", 100, "1.A") for number in range(1200))]
 LINES = {
@@ -40,8 +40,7 @@ def written(folder, lines):
 
 
 def helpers():
-    children = psutil.Process().children()
-    return [child for child in children if "service.helper_process" in child.cmdline()]
+    return children_running("service.helper_process")
 
 
 @pytest.mark.parametrize(

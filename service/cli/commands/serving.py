@@ -126,7 +126,7 @@ def serve(
         setting("grace", "How long calls may go on after a stop.", "SECONDS", min=0, max=86400),
     ] = 20,
     workers: Annotated[
-        int, setting("workers", "Processes for heavy reading; 0 for none.", "N", min=0, max=64)
+        int, setting("workers", "Processes for heavy calls; 0 for none.", "N", min=0, max=64)
     ] = 3,
     log_level: Annotated[
         LogLevel, setting("log-level", "The least that is logged.")
