@@ -54,7 +54,7 @@ class Packed(NamedTuple):
         return cls(sum(sizes), *bounds, [frame for own in frames for frame in own])
 
 
-def _in_blocks(postings: list[PostingRow]) -> list[Packed]:
+def in_blocks(postings: list[PostingRow]) -> list[Packed]:
     starts = range(0, len(postings), BLOCK_POSTINGS)
     return [Packed.of(postings[start : start + BLOCK_POSTINGS]) for start in starts]
 
@@ -75,14 +75,14 @@ class DerivedWriter(Derived):
     def add(self, postings: list[PostingRow]) -> None:
         """Stores postings that became known no earlier than any before them."""
         add_by_day(self._days, postings)
-        self._store(_in_blocks(postings))
+        self._store(in_blocks(postings))
 
     def add_packed(self, shares: list[Packed]) -> None:
         """As `add`, for postings that other processes have packed. Their sums go to `add_sums`."""
         if shares:
             whole = Packed.together(shares)
             fits = whole.size <= MOST_PACKED
-            self._store([whole] if fits else _in_blocks(read_block(block_of(whole.frames))))
+            self._store([whole] if fits else in_blocks(read_block(block_of(whole.frames))))
 
     def add_sums(self, days: dict[int, Totals]) -> None:
         for day, totals in days.items():
@@ -100,7 +100,7 @@ class DerivedWriter(Derived):
             self._unindexed_bytes += len(block)
         self.session.insert("posting_blocks", rows)
         # One position can have millions of postings. A rebuild indexes them as its workers fold.
-        if self._unindexed_bytes >= 2 * UNINDEXED_BYTES:
+        if self._unindexed_bytes >= 1.25 * UNINDEXED_BYTES:
             self._index_through(blocks[-1].last_position)
             self._indexed_early = self._last_block
 

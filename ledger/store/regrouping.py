@@ -17,7 +17,7 @@ from ledger.errors import StorageUnavailable
 # Fetching one stream by the index takes about as long as passing over this many events.
 EVENTS_PER_STREAM = 200
 FEWEST_STREAMS = 1000
-EVENTS_AT_ONCE = 50_000
+EVENTS_AT_ONCE = 30_000
 
 StreamRow = tuple[int, bytes, str]  # an event's position, body and stream
 _Piece = tuple[int, int]  # where some rows start in the file, and their size

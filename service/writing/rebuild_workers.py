@@ -14,7 +14,7 @@ from ledger.events.base import COMPANY, EXCHANGES
 from ledger.postings import Wait
 from ledger.store.blocks import Totals
 from ledger.store.derived import add_by_day
-from ledger.store.derived_writer import DerivedWriter, Packed
+from ledger.store.derived_writer import DerivedWriter, Packed, in_blocks
 from ledger.store.log import PAGE, Log, PlacedRow, Share
 from ledger.store.notes import FaultNote
 from ledger.store.session import Session, connect_sqlite
@@ -74,10 +74,11 @@ def _fold_share(log: Log, orders: Orders) -> Iterator[Posted]:
     days: dict[int, Totals] = defaultdict(dict)
     for step in repost(read, Poster(log, 0, owns), parts, orders.page):
         add_by_day(days, step.postings)
-        packed = Packed.of(step.postings) if step.postings else None
-        yield Posted(packed, days if step.ends else {}, *step[1:])
         if step.ends:
+            yield Posted(Packed.of(step.postings) if step.postings else None, days, *step[1:])
             days = defaultdict(dict)
+        else:  # these all became known at one position, so they can be cut anywhere
+            yield from (Posted(block, {}, *step[1:]) for block in in_blocks(step.postings))
 
 
 def _reading(orders: Orders) -> contextlib.AbstractContextManager[Session]:
