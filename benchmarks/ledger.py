@@ -36,7 +36,6 @@ from examples.demo.__main__ import serving
 from service.cli.output.tables import Table, print_table
 from statledger import Client
 
-REBUILDS = 2
 REPORTS, EXPLANATIONS = 600, 200
 LATE_LOTS = 60
 LATE_KINDS = ("valuation", "sale", "rating_change")
@@ -142,9 +141,7 @@ def measure(backend: str, folder: Path) -> Figures:
         with scratch_database(backend, folder, "imported") as location:
             figures["import"] = run(figures, location, "import", events)
             figures["bytes"] = stored_bytes(location)
-            # These two are short, so they take turns, and a busy moment falls on both.
-            turns = [(replay(), run(figures, location, "rebuild")) for _ in range(REBUILDS)]
-            figures["replay"], figures["rebuild"] = map(min, zip(*turns, strict=True))
+            figures["replay"], figures["rebuild"] = replay(), run(figures, location, "rebuild")
             figures["cold"] = run(figures, location, "report", "avr", "--as-of", "2025-12-31")
         for order in ORDERS:
             with scratch_database(backend, folder, "reordered") as location:
@@ -153,6 +150,14 @@ def measure(backend: str, folder: Path) -> Figures:
                 figures[f"rebuild, {order}"] = run(figures, location, "rebuild")
         measure_server(backend, folder, figures, replay)
     return figures
+
+
+def best_of(turns: list[Figures]) -> Figures:
+    """A shared machine only ever adds time, so each time is the least. Memory is the most."""
+    return {
+        name: (max if name.endswith("_mib") else min)(turn[name] for turn in turns)
+        for name in turns[0]
+    }
 
 
 class Row(NamedTuple):
@@ -235,6 +240,7 @@ def main() -> None:
     parser.add_argument(
         "--backends", nargs="+", choices=("sqlite", "postgresql"), default=["sqlite"]
     )
+    parser.add_argument("--turns", type=int, default=2, help="how often to time everything")
     options = parser.parse_args()
     # As installing does. Without it, each process may compile the product again as it starts.
     for package in ("ledger", "projections", "service", "protos"):
@@ -249,7 +255,7 @@ def main() -> None:
         measured(*generate, folder / "small.jsonl", options.events // 10)
         print_table(growths())
         for backend in options.backends:
-            figures = measure(backend, folder)
+            figures = best_of([measure(backend, folder) for _ in range(options.turns)])
             title = f"{backend}, {options.events:,} events"
             print_table(
                 Table(

@@ -27,6 +27,8 @@ from service.reading.view import View
 from service.writing.batch import Batch
 from service.writing.rows import Row, parsed
 
+DOUBTS_SOUGHT = 100  # of one kind in a load; by then the fault is in how the file is made
+
 
 class EventBatch(CompanyRequest, frozen=True, kw_only=True):
     """Events to store together or not at all."""
@@ -145,10 +147,11 @@ def _effect(view: View, before: int) -> LoadEffect | None:
 
 def _warnings(view: View, batch: Batch, origin: Origin | None) -> list[str]:
     """Only a load pays for a second look at its defaults. `check` covers the other batches."""
-    doubts = list(doubtful_defaults(view, batch.before.position)) if origin else []
+    before = batch.before.position
+    doubts = list(doubtful_defaults(view, before, enough=DOUBTS_SOUGHT)) if origin else []
     if origin and origin.kind == "events":
-        doubts += repeated_by_load(view, batch.before.position)
-    late = late_warnings(view, batch.before.position)
+        doubts += repeated_by_load(view, before)
+    late = late_warnings(view, before)
     return [*late, *(f"{doubt.message} {doubt.step}" for doubt in doubts)]
 
 

@@ -25,17 +25,12 @@ from service.reading.view import View
 # An issuer seldom redeems below both par and book value.
 _LOWEST_REDEMPTION = 0.98
 _FEW_EVENTS = 2000
+_STREAMS_AT_ONCE = 100
 _BALANCES = ("book", "exposure")
 _NAMED = 3
-_STEPS = {
-    "whole_holding_redeemed": "Correct each event to give its quantity.",
-    "account_not_named": "Correct each event to give its account or lot.",
-    "stock_amortized": "Correct each event to give its unrealized_gain, which may be 0.",
-}
 
 
 class Doubt(NamedTuple):
-    code: str
     event: Event
     amount_cents: int
     what: str  # what the event does, to follow its id in a sentence
@@ -63,7 +58,7 @@ def _whole_holding(state: StreamState, event: Event) -> Doubt | None:
         f"gives no quantity, so it redeems all {held:,} of {event.security} for only "
         f"${event.consideration:,}"
     )
-    return Doubt("whole_holding_redeemed", event, book - cents(event.consideration), what)
+    return Doubt(event, book - cents(event.consideration), what)
 
 
 def _other_account(state: StreamState, event: Event) -> Doubt | None:
@@ -87,7 +82,7 @@ def _other_account(state: StreamState, event: Event) -> Doubt | None:
         f"names no account, so it takes the oldest lots of {event.security} in any of "
         f"them, and with those lot {other.lot!r} of account {other.account!r}"
     )
-    return Doubt("account_not_named", event, cents(event.consideration or dollars(0)), what)
+    return Doubt(event, cents(event.consideration or dollars(0)), what)
 
 
 def _stock_amortized(state: StreamState, event: Event) -> Doubt | None:
@@ -101,15 +96,59 @@ def _stock_amortized(state: StreamState, event: Event) -> Doubt | None:
         f"gives no unrealized_gain, so its change of ${dollars(change):,} in the common stock "
         f"{event.security} is taken as amortization, and never reaches the AVR"
     )
-    return Doubt("stock_amortized", event, change, what)
+    return Doubt(event, change, what)
 
 
-_TESTS: dict[type[Event], list[Callable[[StreamState, Event], Doubt | None]]] = {
-    Call: [_whole_holding, _other_account],
-    Maturity: [_whole_holding],
-    Sale: [_other_account],
-    Valuation: [_stock_amortized],
-}
+def _gives_no_quantity(event: Event) -> bool:
+    if not isinstance(event, Call | Maturity):
+        return False
+    return not event.quantity and event.consideration is not None
+
+
+def _names_no_place(event: Event) -> bool:
+    return isinstance(event, Sale | Call) and not (event.lot or event.account)
+
+
+def _gives_no_gain(event: Event) -> bool:
+    return isinstance(event, Valuation) and event.unrealized_gain is None
+
+
+class _Kind(NamedTuple):
+    """One doubt. Only a security with an event that `could` be in doubt is folded for the `test`."""
+
+    code: str
+    step: str
+    types: tuple[str, ...]
+    could: Callable[[Event], bool]
+    test: Callable[[StreamState, Event], Doubt | None]
+    held_under: Callable[[Key], bool] | None = None  # if it arises only for some securities
+
+
+_KINDS = (
+    _Kind(
+        "whole_holding_redeemed",
+        "Correct each event to give its quantity.",
+        ("call", "maturity"),
+        _gives_no_quantity,
+        _whole_holding,
+    ),
+    _Kind(
+        "account_not_named",
+        "Correct each event to give its account or lot.",
+        ("sale", "call"),
+        _names_no_place,
+        _other_account,
+        lambda key: key.account != GENERAL,
+    ),
+    _Kind(
+        "stock_amortized",
+        "Correct each event to give its unrealized_gain, which may be 0.",
+        ("valuation",),
+        _gives_no_gain,
+        _stock_amortized,
+        lambda key: key.detail.startswith("common_stock/"),
+    ),
+)
 
 
 def _posted_to(view: View, last: date, wanted: Callable[[Key], bool]) -> set[str]:
@@ -120,87 +159,68 @@ def _posted_to(view: View, last: date, wanted: Callable[[Key], bool]) -> set[str
     return {security for rows in by_key for _, _, _, _, _, security, _, _ in rows}
 
 
-def _is_whole(event: Event) -> bool:
-    return (
-        isinstance(event, Call | Maturity)
-        and not event.quantity
-        and event.consideration is not None
-    )
+def _suspects(view: View, kind: _Kind, after: int, first: date, last: date) -> set[str]:
+    """Each security with an event that could be in doubt, and perhaps others."""
+
+    def securities(events: Iterable[Logged]) -> set[str]:
+        return {getattr(event, "security", "") for _, event in events if kind.could(event)}
+
+    found = view.search(Filter(kind.types, first, last), after)
+    if kind.held_under is None:
+        return securities(found)
+    held = _posted_to(view, last, kind.held_under)
+    events = list(itertools.islice(found, _FEW_EVENTS + 1)) if held else []
+    # With many events of these types, it is quicker to read all of those securities.
+    return securities(events) & held if len(events) <= _FEW_EVENTS else held
 
 
-class _Suspects:
-    """Tells which events could be in doubt, so that only their securities are folded."""
+def _doubts(view: View, kind: _Kind, after: int, first: date, last: date) -> Iterator[Doubt]:
+    def doubts_in(events: list[Logged], asked: set[int]) -> list[Doubt]:
+        fold, found = Fold(view.facts, view.position), []
 
-    def __init__(self, view: View, after: int, first: date, last: date) -> None:
-        self._view, self._after, self._first, self._last = view, after, first, last
-        self._separate = _posted_to(view, last, lambda key: key.account != GENERAL)
-        self._stocks = _posted_to(view, last, lambda key: key.detail.startswith("common_stock/"))
+        def watched() -> Iterator[Logged]:
+            for position, event in events:
+                if position in asked:
+                    found.append(kind.test(fold.state(event.place()[0]), event))
+                yield position, event
 
-    def has(self, position: int, event: Event) -> bool:
-        if isinstance(event, Valuation):
-            could = event.unrealized_gain is None and event.security in self._stocks
-        elif isinstance(event, Sale | Call) and not (event.lot or event.account):
-            could = event.security in self._separate or _is_whole(event)
-        else:
-            could = _is_whole(event)
-        return could and position > self._after and self._first <= event.date <= self._last
+        run(fold, watched())
+        return list(filter(None, found))
 
-    def _found(self, *types: str) -> Iterator[Logged]:
-        return self._view.search(Filter(types, self._first, self._last), self._after)
-
-    def _securities(self, events: Iterable[Logged]) -> set[str]:
-        return {getattr(event, "security", "") for at, event in events if self.has(at, event)}
-
-    def _among(self, kind: str, securities: set[str]) -> set[str]:
-        """With many events of this type, it is quicker to read all of these securities."""
-        events = list(itertools.islice(self._found(kind), _FEW_EVENTS + 1)) if securities else []
-        return self._securities(events) if len(events) <= _FEW_EVENTS else securities
-
-    def securities(self) -> set[str]:
-        """Each security that has such an event, and perhaps others."""
-        return (
-            self._securities(self._found("call", "maturity"))
-            | self._among("sale", self._separate)
-            | self._among("valuation", self._stocks)
-        )
-
-
-def _doubts(view: View, after: int, first: date, last: date) -> list[Doubt]:
-    suspects, doubts = _Suspects(view, after, first, last), list[Doubt]()
-
-    def watched(fold: Fold, events: list[Logged], asked: set[int]) -> Iterator[Logged]:
-        for position, event in events:
-            if position in asked:
-                state = fold.state(event.place()[0])
-                doubts.extend(filter(None, (test(state, event) for test in _TESTS[type(event)])))
-            yield position, event
-
-    streams = (SECURITY + name for name in suspects.securities())
-    for group in view.history.groups(streams, view.position):
-        logged = [pair for events in group.values() for pair in events]
-        if asked := {position for position, event in logged if suspects.has(position, event)}:
-            fold = Fold(view.facts, view.position)
-            run(fold, watched(fold, in_effect(logged), asked))
-    return doubts
+    history, suspects = view.history, _suspects(view, kind, after, first, last)
+    streams = history.exchanges.one_of_each(SECURITY + name for name in suspects)
+    for start in range(0, len(streams), _STREAMS_AT_ONCE):  # so as to read little that is not used
+        for group in history.groups(streams[start : start + _STREAMS_AT_ONCE], view.position):
+            logged = [pair for events in group.values() for pair in events]
+            could = (pair for pair in logged if pair[0] > after and kind.could(pair[1]))
+            if asked := {position for position, event in could if first <= event.date <= last}:
+                yield from doubts_in(in_effect(logged), asked)
 
 
 def doubtful_defaults(
-    view: View, after: int = 0, first: date = date.min, last: date = date.max
+    view: View,
+    after: int = 0,
+    first: date = date.min,
+    last: date = date.max,
+    enough: int | None = None,
 ) -> Iterator[Finding]:
-    """One finding of each kind, for the events after a position and within these dates."""
-    doubts = sorted(_doubts(view, after, first, last), key=lambda doubt: -abs(doubt.amount_cents))
-    for code, step in _STEPS.items():
-        if found := [doubt for doubt in doubts if doubt.code == code]:
+    """One finding of each kind, for the events after a position and within these dates.
+
+    Once it has `enough` events of a kind it looks for no more of them, and says so.
+    """
+    for kind in _KINDS:
+        doubts = itertools.islice(_doubts(view, kind, after, first, last), enough)
+        if found := sorted(doubts, key=lambda doubt: -abs(doubt.amount_cents)):
             message = f"Event {found[0].event.id!r} {found[0].what}."
             if others := [repr(doubt.event.id) for doubt in found[1:]]:
-                named = ", ".join(others[:_NAMED])
-                message += (
-                    f" The same holds for {counted(len(others), 'other event')}, such as {named}."
-                )
+                count, named = counted(len(others), "other event"), ", ".join(others[:_NAMED])
+                message += f" The same holds for {count}, such as {named}."
+            if len(found) == enough:
+                message += " There may be more, and larger; statledger check finds all of a year's."
             yield Finding(
-                code=code,
+                code=kind.code,
                 message=message,
                 amount=dollars(sum(abs(doubt.amount_cents) for doubt in found)),
-                step=step,
+                step=kind.step,
                 subject=str(last.year),
             )

@@ -115,6 +115,18 @@ def test_a_call_with_no_quantity_at_a_sixth_of_par_is_doubted(books, load):
     assert "whole_holding_redeemed" in codes(books)
 
 
+def test_a_load_says_when_it_has_stopped_looking_for_a_doubt(books, load, monkeypatch):
+    monkeypatch.setattr("service.operations.appending.DOUBTS_SOUGHT", 3)
+    books.add([buy("2024-02-01", f"B{number}", 600, "2.B") for number in range(5)])
+    calls = [f"c{number},call,2025-03-14,B{number},,100\n" for number in range(5)]
+    titles = "id,type,date,security,quantity,consideration\n"
+    assert "There may be more" not in load(titles + "".join(calls[:2]), "--dry-run")
+    assert "2 other events, such as 'c1', 'c2'. There may be more" in load(titles + "".join(calls))
+    findings = books.ask("Check", as_of=YEAR_END).findings
+    (doubt,) = (finding for finding in findings if finding.code == "whole_holding_redeemed")
+    assert doubt.amount == 5 * 500
+
+
 def test_a_sale_that_takes_a_separate_accounts_lot_by_default_is_doubted(books, load):
     books.add(
         event("account", "2024-01-01", account="SA", basis="market", insulated=True, avr=False),

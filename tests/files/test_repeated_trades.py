@@ -340,6 +340,14 @@ def test_a_file_of_events_that_repeats_a_schedules_trade_is_a_finding(ledger, fi
     assert "trade_repeated" not in ledger.findings()
 
 
+def test_a_load_that_is_too_large_to_compare_says_so(ledger, monkeypatch):
+    monkeypatch.setattr("service.reading.checks.trades._LARGEST_LOAD", 0)
+    ledger.load(SOLD, SALE)
+    (warning,) = import_events(ledger, "T1,Sell,2025-02-10,88801caa1,200000,212000.40")
+    assert "is not compared with the trades that were already booked" in warning
+    assert ledger.findings()["trade_repeated"] == Decimal("212000.40")
+
+
 def test_equal_events_in_one_file_and_other_trades_of_the_day_are_no_repeats(ledger):
     ledger.load(SOLD, SALE)
     assert not import_events(ledger, *(f"T{n},Sell,2025-02-10,{OAK},70000,74200" for n in (1, 2)))

@@ -101,7 +101,15 @@ def repeated_by_load(view: View, after: int) -> Iterator[Finding]:
     def trades(where: Filter, start: int = 0) -> Iterator[tuple[int, Traded]]:
         return ((at, each) for at, each in view.search(where, start) if isinstance(each, Traded))
 
-    if not after or view.position - after > _LARGEST_LOAD:
+    if not after:
+        return
+    if view.position - after > _LARGEST_LOAD:
+        yield Finding(
+            code="trade_repeated",
+            message=f"A load of over {_LARGEST_LOAD:,} events is not compared with the trades that "
+            "were already booked.",
+            step="Run statledger check for each of its years to find any that it repeats.",
+        )
         return
     new = [event for _, event in trades(Filter(_TYPES), after)]
     if not new:
