@@ -239,8 +239,10 @@ class Handlers:
                 work = functools.partial(messages.answer, operation.name, request.raw)
                 watch, running = self._watch(rpc), start("run", rpc.party, call, work)
                 try:
-                    while not (await asyncio.wait([running], timeout=_PROGRESS_SECONDS))[0]:
-                        await watch.check_token()
+                    while not running.done():
+                        await asyncio.wait([running], timeout=_PROGRESS_SECONDS)
+                        if not running.done():
+                            await watch.check_token()
                         if latest != sent:
                             sent = latest
                             fields = {"done": sent[0], "total": sent[1]}

@@ -9,6 +9,7 @@ from tests.reference import ROOT
 
 def test_the_page_lists_every_code_and_no_other():
     source = "".join(path.read_text() for path in (ROOT / "service/reading/checks").glob("*.py"))
-    codes = {*re.findall(r'code="(\w+)"', source), *get_args(Doubt), *doubts._STEPS, OPEN_ITEMS}
+    codes = {*re.findall(r'code="(\w+)"', source), *get_args(Doubt), OPEN_ITEMS}
+    codes |= {kind.code for kind in doubts._KINDS}
     tables = (ROOT / "docs/reference/findings.md").read_text().partition("\n## ")[2]
     assert set(re.findall(r"^\| `(\w+)` \|", tables, re.MULTILINE)) == codes
