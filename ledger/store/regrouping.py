@@ -18,6 +18,7 @@ from ledger.errors import StorageUnavailable
 EVENTS_PER_STREAM = 200
 FEWEST_STREAMS = 1000
 EVENTS_AT_ONCE = 30_000
+_BYTES_IN_MEMORY = 4 * 2**20
 
 StreamRow = tuple[int, bytes, str]  # an event's position, body and stream
 _Piece = tuple[int, int]  # where some rows start in the file, and their size
@@ -33,7 +34,7 @@ def is_quicker(streams: int, events: int) -> bool:
 @contextlib.contextmanager
 def _scratch_file() -> Iterator[IO[bytes]]:
     try:
-        with tempfile.TemporaryFile() as file:
+        with tempfile.SpooledTemporaryFile(_BYTES_IN_MEMORY) as file:
             yield file
     except OSError as error:
         raise StorageUnavailable(f"cannot regroup the log in a temporary file: {error}") from None

@@ -8,9 +8,8 @@ import grpc
 import pytest
 
 from ledger import limits
+from service.grpc import handlers, streams
 from service.grpc import messages as converting
-from service.grpc import messages as encoding
-from service.grpc import streams
 from service.grpc.server import GrpcServer
 from service.operations.registry import Role, operations
 from service.server.access import TokenGuard
@@ -192,14 +191,14 @@ def test_a_bug_is_logged_and_not_shown_to_the_caller(site, monkeypatch, caplog):
 
 
 def test_a_stop_acknowledges_the_batch_in_hand_and_sends_waiting_streams_away(books, monkeypatch):
-    storing, proceed, store = threading.Event(), threading.Event(), encoding.store
+    storing, proceed, store = threading.Event(), threading.Event(), converting.store
 
     def slow_store(*unit):
         storing.set()
         proceed.wait(PATIENCE)
         return store(*unit)
 
-    monkeypatch.setattr(encoding, "store", slow_store)
+    monkeypatch.setattr(converting, "store", slow_store)
     metrics = Metrics(books.application)
     server = GrpcServer(books.application, metrics=metrics, grace_seconds=PATIENCE).__enter__()
     stopping = threading.Thread(target=server.__exit__, args=(None, None, None))

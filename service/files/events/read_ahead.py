@@ -24,8 +24,10 @@ class _Valid(NamedTuple):
 
 
 def is_worth_a_helper(source: Source) -> bool:
-    """A workbook is not: this process has already loaded it, to see what it holds."""
-    return not is_workbook(source) and source.path.stat().st_size >= FEWEST_BYTES and cores() > 1
+    """Not a workbook, which is loaded here already, nor /dev/stdin, which a helper cannot see."""
+    if is_workbook(source) or source.path.absolute().parts[1] in ("dev", "proc"):
+        return False
+    return source.path.stat().st_size >= FEWEST_BYTES and cores() > 1
 
 
 def _read(source: Source) -> Iterator[_Valid | Rejected | Source]:
