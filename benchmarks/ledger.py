@@ -87,22 +87,27 @@ def load_another_company(address: str, events: Path) -> None:
 
 
 def measure_under_load(address: str, events: Path, figures: Figures) -> None:
-    """Reports on one company while the same server takes a bulk load for another."""
+    """Reports on one company while the same server takes a bulk load for another.
+
+    The idle times are from just before and just after, so that both see the same machine.
+    """
     # A sender in this process would hold up the client that is being timed.
     load = multiprocessing.get_context("spawn").Process(
         target=load_another_company, args=(address, events)
     )
     with Client(address) as ledger, Client(address, company="other") as other:
+        draw, head, times = random.Random(3), ledger.get_head().position, []
+        idle = [random_report(ledger, draw, head) for _ in range(REPORTS // 2)]
         other.append([next(workload.read_events(events))])
         load.start()
         while other.get_head().position == 1 and load.is_alive():
             time.sleep(0.05)
-        draw, head, times = random.Random(3), ledger.get_head().position, []
         while load.is_alive() or len(times) < 2:
             times.append(random_report(ledger, draw, head))
+        idle += (random_report(ledger, draw, head) for _ in range(REPORTS // 2))
     if load.exitcode:
         sys.exit("the bulk load failed")
-    figures["loaded_report"] = p95(times)
+    figures["loaded_report"], figures["idle_report"] = p95(times), p95(idle)
 
 
 def measure_server(
@@ -182,7 +187,7 @@ def targets(f: Figures) -> Iterator[Row]:
             work = f"{command.title()} {order}, against date order"
             yield at_most(work, f[f"{command}, {order}"] / f[command], 1.5)
     yield at_least("AVR and IMR, 95th percentile", replay / f["report"], 1500)
-    yield at_most("The same during a bulk load", f["loaded_report"] / f["report"], 2)
+    yield at_most("The same during a bulk load", f["loaded_report"] / f["idle_report"], 2)
     yield at_least("Explain any cell, 95th percentile", replay / f["explain"], 50)
     yield at_most("Back-dated five years, then a report", f["late"] / f["current"], 2)
     yield at_least("Full rebuild", f["replay"] / f["rebuild"], 1.5)
@@ -218,6 +223,7 @@ def details(f: Figures, events: int) -> dict[str, str]:
     milliseconds = {
         "report": "AVR and IMR, 95th percentile",
         "loaded_report": "  during a bulk load",
+        "idle_report": "  just before and after it",
         "explain": "Explain, 95th percentile",
         "explain_most": "  slowest  ",
         "current": "Current event and report, mean",

@@ -123,6 +123,7 @@ class Application:
         self.listeners: list[Callable[[Stored], None]] = []  # each is called after a commit
         self._locks: dict[str, threading.Lock] = defaultdict(threading.Lock)
         self._posters: dict[str, tuple[Head, Poster]] = {}
+        self._writers: dict[str, tuple[Head, DerivedWriter]] = {}
         self._refreshes = SharedWork("refresh")
 
     @classmethod
@@ -156,6 +157,13 @@ class Application:
         poster.history.log = log
         return poster
 
+    def _writer(self, log: Log, head: Head, state: State) -> DerivedWriter:
+        writer = DerivedWriter(log, state)
+        seen, earlier = self._writers.pop(log.company, (None, None))
+        if earlier and seen == head:
+            writer.follow(earlier)
+        return writer
+
     @contextlib.contextmanager
     def _batch(self, company: str) -> Iterator[tuple[Log, Batch]]:
         with stopping.holding(self._locks[company]):
@@ -169,10 +177,11 @@ class Application:
                         self._rebuild(log)
                         state = Derived(log).state() or State(DERIVED_VERSION)
                     poster = self._poster(log, head)
-                    batch = Batch(log, DerivedWriter(log, state), poster, head)
+                    derived = self._writer(log, head, state)
+                    batch = Batch(log, derived, poster, head)
                     yield log, batch
             except BaseException:
-                if batch and not batch.streams & {COMPANY, EXCHANGES}:
+                if batch and batch.streams is not None:
                     poster.begin(Pace(batch.before.position))
                     poster.forget(batch.streams)
                     self._posters[company] = batch.before, poster
@@ -183,6 +192,7 @@ class Application:
             ):
                 poster.states.shrink()
             self._posters[company] = batch.head, poster
+            self._writers[company] = batch.head, derived
 
     def append(
         self,
@@ -245,6 +255,7 @@ class Application:
 
     def _rebuild(self, log: Log, progress: Progress = no_progress) -> None:
         self._posters.pop(log.company, None)
+        self._writers.pop(log.company, None)
         forget_facts()
         rebuild_committed(self.database, log, progress)
 

@@ -72,6 +72,14 @@ class DerivedWriter(Derived):
         self._unindexed_bytes = 0  # of the blocks that this writer has stored
         self._indexed_early: BlockPlace | None = None  # the last block indexed ahead of a mark
 
+    def follow(self, earlier: "DerivedWriter") -> None:
+        """Takes the sums that the last batch's writer left, and so need not read them back."""
+        if earlier._state() == self._state():
+            self._days, self._stored_through = earlier._days, earlier._stored_through
+
+    def _state(self) -> State:
+        return State(self.version, self.position, self.rolled, self.backlog)
+
     def add(self, postings: list[PostingRow]) -> None:
         """Stores postings that became known no earlier than any before them."""
         add_by_day(self._days, postings)
@@ -116,12 +124,13 @@ class DerivedWriter(Derived):
         self._roll_if_due()
         if self._indexed_early:
             self._complete_index()
+        self._latest.clear()  # it may be kept, for the next writer to follow
         self.session.execute(
             "INSERT INTO derived_state VALUES (?, ?, ?, ?, ?) ON CONFLICT (company_id) DO UPDATE SET "
             "version = excluded.version, position = excluded.position, "
             "rolled_position = excluded.rolled_position, "
             "backlog = excluded.backlog",
-            self.company_id, self.version, self.position, self.rolled, self.backlog,
+            self.company_id, *self._state(),
         )  # fmt: skip
 
     def _roll_if_due(self) -> None:

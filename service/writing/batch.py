@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 from ledger import limits
 from ledger.chain import Head
 from ledger.errors import InvalidInput, LedgerError, PositionConflict, Problem
-from ledger.events.base import Event, Void
+from ledger.events.base import COMPANY, EXCHANGES, Event, Void
 from ledger.events.review import OPEN_ITEMS, OpenItem
 from ledger.postings import FaultName
 from ledger.store.admission import Admission
@@ -33,7 +33,8 @@ class Batch:
     def __init__(self, log: Log, derived: DerivedWriter, poster: Poster, head: Head) -> None:
         self._log, self._derived, self._poster = log, derived, poster
         self.before = self.head = head
-        self.streams: set[str] = set()  # whose cached states are wrong if the batch is not kept
+        # Those whose cached states are wrong if the batch is not kept. None means any.
+        self.streams: set[str] | None = set()
         self.facts = Facts()  # the company's, once the batch is written
         self.duplicates = 0
         self.duplicate_ids: list[str] = []
@@ -91,7 +92,7 @@ class Batch:
                     )
                 self.head = self._log.append(self.head, new, recorded_at, actor)
                 self._rows.extend(numbers)
-                self.streams.update([pending.stream for pending in new])
+                self._note_streams(new)
                 if origin:
                     self._count_items(new)
                 chunk = next(chunks, None)  # read while the database stores these
@@ -111,6 +112,12 @@ class Batch:
         self._derived.reach(last)
         self._derived.finish()
         self.facts = self._poster.history.company.for_reports()
+
+    def _note_streams(self, new: list[Pending]) -> None:
+        if self.streams is not None:
+            self.streams.update([pending.stream for pending in new])
+            if self.streams & {COMPANY, EXCHANGES}:
+                self.streams = None
 
     def _post(self, new: list[Pending], after: int, *, long: bool) -> None:
         """Posts events that have been stored after a position."""

@@ -1,7 +1,8 @@
 """Reads and validates a large file of events on another core, while this one stores them."""
 
+import contextlib
 import itertools
-from collections.abc import Generator, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from ledger.events.catalog import decode_lines, encode
@@ -40,14 +41,19 @@ def _read(source: Source) -> Iterator[_Valid | Rejected | Source]:
     yield source
 
 
-def read_by_a_helper(source: Source) -> Generator[Row, None, None]:
-    """What the helper finds of the file is in the source once the rows have ended."""
+def _rows(messages: Iterator[_Valid | Rejected | Source], source: Source) -> Iterator[Row]:
+    for message in messages:
+        if isinstance(message, _Valid):
+            source.progress = message.progress
+            yield from zip(message.rows, decode_lines(message.lines), strict=True)
+        elif isinstance(message, Rejected):
+            yield message
+        else:
+            vars(source).update(vars(message))
+
+
+@contextlib.contextmanager
+def read_by_a_helper(source: Source) -> Iterator[Iterator[Row]]:
+    """It begins at once. What it finds of the file is in the source when the rows have ended."""
     with helping(_read, source) as messages:
-        for message in messages:
-            if isinstance(message, _Valid):
-                source.progress = message.progress
-                yield from zip(message.rows, decode_lines(message.lines), strict=True)
-            elif isinstance(message, Rejected):
-                yield message
-            else:
-                vars(source).update(vars(message))
+        yield _rows(messages, source)

@@ -1,6 +1,6 @@
 """Reads a file of events in any form, as a stream that holds few rows at a time."""
 
-from collections.abc import Generator, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 from ledger.errors import InvalidInput
@@ -54,7 +54,7 @@ def _rows(source: Source) -> Iterator[tuple[int, dict[str, Any]]]:
     return in_day_order(source, refusing_unclear_accounts(source, EventTable(source)))
 
 
-def rows_and_problems(source: Source) -> Generator[RawRow, None, None]:
+def rows_and_problems(source: Source) -> Iterator[RawRow]:
     """The rows for the ledger to check and store, and then the problems that will stop it."""
     doubtful = source.doubtful
     for item in read_rows(source):

@@ -1,7 +1,5 @@
 """Loads a file of events."""
 
-import contextlib
-
 from msgspec.structs import replace
 
 from ledger.errors import ImpossibleHistory
@@ -14,9 +12,10 @@ from service.operations.appending import Receipt
 
 
 def load_events(ledger: Ledger, source: Source, run: Run) -> Receipt:
-    read = read_by_a_helper if not run.watch and is_worth_a_helper(source) else rows_and_problems
     try:
-        with contextlib.closing(read(source)) as rows:
+        if run.watch or not is_worth_a_helper(source):
+            return load(ledger, source, "events", rows_and_problems(source), run)
+        with read_by_a_helper(source) as rows:
             return load(ledger, source, "events", rows, run)
     except ImpossibleHistory as refusal:
         raise ImpossibleHistory(
