@@ -53,21 +53,21 @@ class KeyIndex:
         )  # fmt: skip
         return found or 0
 
-    def of_key(self, key: str, through: int, first_day: int, last_day: int) -> list[PostingRow]:
+    def of_key(self, key: str, through: int, first_day: int, last_day: int) -> Iterator[PostingRow]:
         """A key's postings in these days that were known by a position, in no particular order."""
         runs = self._session.rows(
             "SELECT postings FROM postings_by_key WHERE company_id = ? AND key_number = ? "
             "AND last_day >= ? AND first_day <= ?",
             self._company_id, number_of(key), first_day, last_day,
         )  # fmt: skip
-        return [
+        return (
             row
             for (run,) in runs
             for row in read_unordered(run)
             if row[AT_KNOWN] <= through
             and first_day <= row[AT_DAY] <= last_day
             and row[AT_KEY] == key
-        ]
+        )
 
     def add(self, blocks: Iterable[bytes], position: int) -> None:
         """Takes the next blocks, which are known by a position. Readers use them after a `mark`."""

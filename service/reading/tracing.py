@@ -224,8 +224,9 @@ class Sources:
     def _read_workings(self, first: date, last: date, events: Collection[int] | None) -> None:
         (rows,) = self.view.by_key([WORKING], first, last)
         found: dict[int, list[PostingRow]] = {event: [] for event in events or ()}
-        for row in rows if events is None else [row for row in rows if row[AT_EVENT] in found]:
-            found.setdefault(row[AT_EVENT], []).append(row)
+        for row in rows:
+            if events is None or row[AT_EVENT] in found:
+                found.setdefault(row[AT_EVENT], []).append(row)
         self._workings |= found
 
     def expect(self, postings: Iterable[Posting]) -> None:

@@ -138,7 +138,9 @@ class View:
         rows = self._rows(day_number(first), day_number(last), after_position, stream)
         return listed(rows, first, last)
 
-    def by_key(self, keys: Iterable[str], first: date, last: date) -> Iterator[list[PostingRow]]:
+    def by_key(
+        self, keys: Iterable[str], first: date, last: date
+    ) -> Iterator[Iterator[PostingRow]]:
         """The postings of each key in turn, in these dates and in no particular order."""
         first_day, last_day = day_number(first), day_number(last)
         rest: dict[str, list[PostingRow]] = {key: [] for key in keys}
@@ -150,7 +152,9 @@ class View:
             if row[AT_KEY] in rest and first_day <= row[AT_DAY] <= last_day:
                 rest[row[AT_KEY]].append(row)
         for key, rows in rest.items():
-            yield self.derived.index.of_key(key, indexed, first_day, last_day) + rows
+            yield itertools.chain(
+                self.derived.index.of_key(key, indexed, first_day, last_day), rows
+            )
 
     def postings(
         self, first: date = date.min, last: date = date.max, after_position: int = 0

@@ -73,7 +73,7 @@ def test_an_amount_beyond_64_bits_survives_the_blocks_and_the_index(books, monke
         derived.reach(1)
         derived.finish()
         assert list(derived.postings(0, 1)) == [row]
-        assert derived.index.of_key(row[2], 1, 0, 99_999_999) == [row]
+        assert list(derived.index.of_key(row[2], 1, 0, 99_999_999)) == [row]
 
 
 def test_a_late_designation_folds_only_the_lots_held_on_its_day(books, monkeypatch):
