@@ -1,26 +1,22 @@
 """One company's log, inside one transaction."""
 
-import contextlib
-import functools
 import itertools
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from datetime import date
-from operator import itemgetter
 from typing import Any, NamedTuple
 
 import msgspec
 
 from ledger import chain, stopping
 from ledger.chain import Entry, Head
-from ledger.errors import DamagedLedger
 from ledger.events.base import COMPANY, Event
-from ledger.events.catalog import FORMAT_VERSION, decode, decode_lines
+from ledger.events.catalog import FORMAT_VERSION
 from ledger.store import clock, regrouping
+from ledger.store.decoding import decoded, decoded_page
 from ledger.store.session import Session
 
 _ENTRY = "position, recorded_at, actor, format_version, body, hash"
-_UNREADABLE = (msgspec.MsgspecError, TypeError, UnicodeError)
 PAGE = 1000
 _SEARCHED_AT_ONCE = 50_000
 _STREAMS_AT_ONCE = 100
@@ -61,41 +57,6 @@ class Filter(NamedTuple):
     id: str | None = None
     actor: str | None = None
     text: str | None = None  # anywhere in the stored JSON, in any case of ASCII letters
-
-
-_decode_remembering = functools.lru_cache(maxsize=32)(decode)
-
-
-def _decode_again(body: bytes) -> Event:
-    """Every report reads each treaty, whose thousands of market values are slow to decode."""
-    return _decode_remembering(body) if len(body) > 4096 else decode(body)
-
-
-def read_events(bodies: Iterable[bytes], read: Callable[[bytes], Event] = decode) -> list[Event]:
-    try:
-        return list(map(read, bodies))
-    except _UNREADABLE as error:
-        raise DamagedLedger(f"a stored event cannot be read ({error}); run verify") from None
-
-
-def read_page(bodies: Sequence[bytes]) -> list[Event]:
-    """As `read_events`, and quicker for many."""
-    with contextlib.suppress(*_UNREADABLE):
-        if len(events := decode_lines(b"\n".join(bodies))) == len(bodies):
-            return events
-    return read_events(bodies)
-
-
-def decoded(rows: Sequence[Any]) -> list[tuple[int, Event]]:
-    """Rows that begin with a position and a body, as positions and events."""
-    events = read_events(map(itemgetter(1), rows), _decode_again)
-    return list(zip(map(itemgetter(0), rows), events, strict=True))
-
-
-def decoded_page(rows: Sequence[Any]) -> list[tuple[int, Event]]:
-    """As `decoded`, and quicker for many."""
-    events = read_page(list(map(itemgetter(1), rows)))
-    return list(zip(map(itemgetter(0), rows), events, strict=True))
 
 
 def companies(session: Session) -> list[str]:

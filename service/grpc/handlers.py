@@ -266,10 +266,9 @@ class Handlers:
         def prepare(raw: bytes, moves: bool) -> Prepared:
             call, _, dry_run = self._admitted(rpc, self._guard.identify(rpc.authorization), raw)
             if moves and not dry_run:
-                work = functools.partial(messages.answer, rpc.operation.name, raw)
-                return Prepared(
-                    rpc.party, call, False, functools.partial(upload.in_worker, work), True
-                )
+                sent = functools.partial(messages.answer, rpc.operation.name, raw)
+                there = functools.partial(upload.in_worker, sent)
+                return Prepared(rpc.party, call, dry_run, there, has_moved=True)
             unit = messages.unit_of(rpc.operation, raw)
             work = functools.partial(messages.receipt_for, rpc.operation, unit, committing)
             return Prepared(rpc.party, call, dry_run, functools.partial(upload.here, work))

@@ -15,7 +15,8 @@ from ledger.events import lots
 from ledger.events.base import COMPANY, EXCHANGES, SECURITY, Void
 from ledger.events.fields import Name, Position
 from ledger.postings import Posting, PostingRow
-from ledger.store.log import Filter, decoded
+from ledger.store.decoding import decoded
+from ledger.store.log import Filter
 from projections.company.facts import Logged, in_effect
 from projections.engine.exchanges import ExchangeGroups
 from projections.engine.replay import run

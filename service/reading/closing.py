@@ -12,8 +12,9 @@ from ledger.errors import ImpossibleHistory, InvalidInput, MissingData, Problem
 from ledger.events.base import Event, Void
 from ledger.events.closing import FiledFigures, FiledFinding, PeriodAmendment, PeriodClose
 from ledger.events.review import Acceptance
+from ledger.store.decoding import decoded
 from ledger.store.loads import Register
-from ledger.store.log import Filter, decoded
+from ledger.store.log import Filter
 from projections.rules.version import RULES_VERSION
 from projections.statement.filed import Closings, Figures, as_event, is_quarter_end
 from service.reading.checks.review import review

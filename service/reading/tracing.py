@@ -24,7 +24,8 @@ from ledger.postings import (
     PostingRow,
     date_of,
 )
-from ledger.store.log import Log, decoded
+from ledger.store.decoding import decoded
+from ledger.store.log import Log
 from projections.money import share
 from projections.postings.workings import WORKING, Working, from_rule, maturity_in
 from projections.statement.filed import Closings

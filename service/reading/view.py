@@ -11,8 +11,9 @@ from ledger.chain import Head
 from ledger.events.base import COMPANY, EXCHANGES, SECURITY
 from ledger.postings import AT_DAY, AT_KEY, Posting, PostingRow, StoredFault, Wait, day_number
 from ledger.store.blocks import Totals
+from ledger.store.decoding import decoded
 from ledger.store.derived import add_by_day, add_to_year
-from ledger.store.log import PAGE, Filter, Log, decoded
+from ledger.store.log import PAGE, Filter, Log
 from ledger.store.rehearsal import derived_of
 from ledger.store.spellings import Spellings
 from projections.company.facts import Facts, Logged, in_effect

@@ -25,9 +25,7 @@ T = TypeVar("T")
 
 _REPAID = 0.1  # of a second, each second: the share of the interpreter that a reader may keep
 _PRESENT_SECONDS = 60.0  # how long after its last call a party is taken to need the interpreter
-_UPLOAD_NICENESS = (
-    5  # where cores are short, a bulk load gives way to the calls that someone awaits
-)
+_UPLOAD_NICENESS = 5  # so that where cores are short, a bulk load gives way
 
 
 class _TooHeavy(BaseException):

@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 from ledger.events.base import COMPANY
 from ledger.postings import FaultName, PostingRow, Wait
+from ledger.store.decoding import read_page
 from ledger.store.derived import Derived, State
 from ledger.store.derived_writer import DerivedWriter
-from ledger.store.log import PAGE, Log, PlacedRow, read_page
+from ledger.store.log import PAGE, Log, PlacedRow
 from ledger.store.notes import FaultNote
 from projections.engine.faults import cured, faults_in, stored_form
 from projections.engine.pace import Pace

@@ -7,8 +7,9 @@ from msgspec.structs import replace
 from ledger.errors import ImpossibleHistory
 from ledger.events.base import Event, Void
 from ledger.events.loads import next_id, undoing_id
+from ledger.store.decoding import decoded
 from ledger.store.loads import Load
-from ledger.store.log import Filter, Log, decoded
+from ledger.store.log import Filter, Log
 from service.writing.reloading import latest_ids, taken_back, undone_loads
 
 _PAGE = 2000

@@ -7,7 +7,7 @@ import msgspec
 import typer
 
 from ledger.events.base import type_name
-from ledger.store.log import decoded
+from ledger.store.decoding import decoded
 from service.cli.app import app
 from service.cli.main import load_commands
 from statledger import Client

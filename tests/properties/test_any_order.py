@@ -7,7 +7,7 @@ from datetime import date
 
 import pytest
 
-from benchmarks import orders
+from benchmarks import orders, workload
 from ledger.errors import ImpossibleHistory
 from ledger.store.session import Session
 from ledger.validation import parse_event
@@ -90,9 +90,9 @@ def disordered(sqlite_path, seed):
     return [*sorted(others, key=lambda event: days.index(event["date"])), *voids], history.random
 
 
-def check_every_answer(books, events, draw):
+def check_every_answer(books, events, draw, positions=10):
     log = [(position, parse_event(fields)) for position, fields in enumerate(events, 1)]
-    for position in [len(log), *draw.sample(range(1, len(log)), 10)]:
+    for position in [len(log), *draw.sample(range(1, len(log)), positions)]:
         earlier = draw.randrange(position)
         now, before = replay(log[:position]).postings, replay(log[:earlier]).postings
         with books.application.view("main", position) as view:
@@ -199,6 +199,23 @@ def test_workers_that_wait_in_different_places_equal_a_plain_replay(sqlite_path,
         assert books.ask("Rebuild").warnings == []
         assert len(stored_waits(books)) == 2
         check_every_answer(books, [*batches[0], *batches[1]], random.Random(7))
+
+
+@pytest.mark.parametrize("order", workload.ORDERS)
+def test_workers_that_give_up_on_a_real_load_equal_a_plain_replay(
+    books, tmp_path, order, monkeypatch
+):
+    """Nothing is made smaller here, as a worker would not know of it."""
+    workload.write_events(tmp_path / "sorted.jsonl", 3000)
+    workload.write_other_orders(tmp_path / "sorted.jsonl")
+    events = list(workload.read_events(tmp_path / f"{order}.jsonl"))
+    books.add(events)
+    monkeypatch.setattr(rebuild_workers, "FEWEST_EVENTS", 0)
+    monkeypatch.setattr(rebuild_workers, "worker_count", lambda: 2)
+    assert books.ask("Rebuild").warnings == []
+    (wait,) = stored_waits(books)
+    assert wait.facts_since
+    check_every_answer(books, events, random.Random(3), positions=2)
 
 
 def test_causes_and_revisions_are_those_of_posting_one_by_one(sqlite_path, monkeypatch):

@@ -35,7 +35,8 @@ from ledger.events.annuities.valuation import (
 from ledger.events.base import Void
 from ledger.events.catalog import EVENT_TYPES
 from ledger.events.fields import Day, Name
-from ledger.store.log import PAGE, Filter, decoded
+from ledger.store.decoding import decoded
+from ledger.store.log import PAGE, Filter
 from projections.annuities import corrections
 from projections.annuities.inforce import InForce, in_force
 from projections.company.facts import Logged, in_effect
