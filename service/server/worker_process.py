@@ -101,7 +101,7 @@ def _serve(
 class Worker:
     """The server's end of one worker process."""
 
-    def __init__(self, location: str, niceness: int = 0) -> None:
+    def __init__(self, location: str, niceness: int) -> None:
         starter = multiprocessing.get_context("spawn")  # a process that runs gRPC cannot fork
         self._pipe, theirs = starter.Pipe()
         self._process = starter.Process(

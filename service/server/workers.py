@@ -25,7 +25,8 @@ T = TypeVar("T")
 
 _REPAID = 0.1  # of a second, each second: the share of the interpreter that a reader may keep
 _PRESENT_SECONDS = 60.0  # how long after its last call a party is taken to need the interpreter
-_UPLOAD_NICENESS = 5  # so that where cores are short, a bulk load gives way
+# Where cores are short, heavy work gives way. An upload does so less, as it holds a write lock.
+_READER_NICENESS, _UPLOAD_NICENESS = 10, 5
 
 
 class _TooHeavy(BaseException):
@@ -131,7 +132,7 @@ class Workers:
                 self._idle.remove(spent)
                 spent.end()
             worker = self._idle.pop() if self._idle else None
-        worker = worker or Worker(self._location)
+        worker = worker or Worker(self._location, _READER_NICENESS)
         try:
             return worker.run(call, work)
         finally:
