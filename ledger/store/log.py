@@ -279,9 +279,8 @@ class Log:
     ) -> Iterator[list[tuple[int, Event]]]:
         """As `stream`, for each of any number of different ones in turn."""
         if regrouping.is_quicker(len(streams), through) or self._is_early(through):
-            test, names = self.session.among(streams)
-            unindexed, size = f"stream || '' {test}", regrouping.EVENTS_AT_ONCE
-            pages = self.pages("position, body, stream", 0, through, unindexed, names, size=size)
+            test, size = self.session.among_many("stream", streams), regrouping.EVENTS_AT_ONCE
+            pages = self.pages("position, body, stream", 0, through, *test, size=size)
             yield from map(decoded_page, regrouping.regrouped(pages, streams, through))
             return
         for start in range(0, len(streams), _STREAMS_AT_ONCE):
@@ -306,8 +305,8 @@ class Log:
         self, stream: str, lots: Collection[str], through: int, last: date = date.max
     ) -> list[tuple[int, Event]]:
         """As `lot`, for several. Events after the `last` date are left out, but voids never are."""
-        test, names = self.session.among(lots)
-        test = f"stream = ? AND lot {test} AND (date || '' <= ? OR type = 'void')"
+        test, names = self.session.among_many("lot", lots, indexed=True)
+        test = f"stream = ? AND {test} AND (date || '' <= ? OR type = 'void')"
         return self._through(test, through, stream, names, last.isoformat())
 
     def streams(self, first: date, last: date, prefix: str, through: int) -> list[str]:

@@ -99,6 +99,16 @@ class Session:
             return "IN (SELECT value FROM json_each(?))", msgspec.json.encode(list(values)).decode()
         return "= ANY(?)", list(values)
 
+    def among_many(
+        self, column: str, names: Collection[str], *, indexed: bool = False
+    ) -> tuple[str, object]:
+        """A whole test that is as quick for thousands of names. Only SQLite can use an index."""
+        test, values = self.among(names)
+        if self.sqlite:
+            return f"{column if indexed else '+' + column} {test}", values
+        # PostgreSQL would search an array from its start for each row. IS TRUE makes it hash them.
+        return f"({column} IN (SELECT unnest(CAST(? AS text[])))) IS TRUE", values
+
     @contextlib.contextmanager
     def working_ahead(self) -> Iterator[None]:
         """Inside the block a large insert returns at once, and another thread carries it out.
