@@ -41,9 +41,9 @@ bench-actuarial: .venv/installed-dev
 	$(BIN)/python -m benchmarks.annuities
 
 soak: .venv/installed-dev
-	WHOLE_DEMO=1 $(BIN)/pytest -q -s tests/tracing
 	SOAK_KILLS=100 $(BIN)/pytest -q tests/faults/test_killed_server.py
 	SOAK_KILLS=$(KILLS) $(BIN)/pytest -q -s tests/simulation
+	WHOLE_DEMO=1 $(BIN)/pytest -q -s tests/tracing
 
 fuzz: .venv/installed-dev
 	$(BIN)/python -m tools.fuzz --seconds $(FUZZ_SECONDS)
